@@ -1,0 +1,1 @@
+"""False indication probabilities of the Mitigating System Performance Index."""

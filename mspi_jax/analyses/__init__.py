@@ -1,0 +1,1 @@
+"""One verb a file, each with the result that it returns."""

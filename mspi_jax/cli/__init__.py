@@ -1,0 +1,1 @@
+"""The `mspi` command. Modules here import JAX only once a command runs."""

@@ -1,0 +1,1 @@
+"""Results as text for people: the terminal and the HTML report."""

@@ -1,0 +1,35 @@
+"""A result put into words and cells, which the terminal and the report both lay out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Toned:
+    """A cell's text with one of the index's colours: green, white, yellow or red."""
+
+    text: str
+    colour: str
+
+
+Cell = str | Toned
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A formatted table. The first `labels` columns are words, the rest are figures."""
+
+    title: str
+    headers: Sequence[Cell]
+    rows: Sequence[Sequence[Cell]]
+    labels: int = 1
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class View:
+    """`answer` is the result in a few plain sentences. All text is raw: renderers escape it."""
+
+    title: str
+    answer: Sequence[str]
+    grids: Sequence[Grid]

@@ -1,0 +1,1 @@
+"""From contribution tables and count probabilities to colour probabilities."""

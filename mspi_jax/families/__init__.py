@@ -1,0 +1,1 @@
+"""Prior distributions of one failure probability or rate, one family a file."""

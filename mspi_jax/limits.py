@@ -1,0 +1,9 @@
+"""Sizes past which input is refused. All are far above real use."""
+
+FILE_BYTES = 50_000_000
+ROWS = 1_000_000
+MODES = 2_000
+FAILURES = 1_000_000
+"""Observed or expected failures of one mode."""
+EXPOSURE = 1e15
+HISTORIES = 10**15

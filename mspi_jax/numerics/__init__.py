@@ -1,0 +1,1 @@
+"""Special functions, roots and batching: nothing here knows of reliability."""

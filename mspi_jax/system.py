@@ -1,0 +1,161 @@
+"""A system and its failure modes, checked as they are built."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, NoReturn, get_args
+
+from mspi_jax import limits
+from mspi_jax.errors import InputError, LimitError, Origin, check_number
+
+Kind = Literal["demand", "rate", "unavailability"]
+RESERVED_NAMES = ("baseline", "all")
+_MEAN_MISMATCH = 0.05
+
+
+@dataclass(frozen=True)
+class Mode:
+    """One failure mode: a row of a system table, whose `mode` column is `name` here."""
+
+    name: str
+    kind: Kind
+    baseline: float
+    exposure: float
+    birnbaum: float
+    mission: float | None = None
+    alpha: float | None = None
+    beta: float | None = None
+    lump_into: str | None = None
+    observed: float | None = None
+    origin: Origin | None = field(default=None, compare=False, repr=False, kw_only=True)
+
+    def __post_init__(self) -> None:
+        self._check_words()
+        self._check_numbers()
+        self._check_prior()
+        self._check_observed()
+
+    def _refuse(self, column: str, problem: str, error: type[InputError] = InputError) -> NoReturn:
+        raise error(problem if self.origin else f"{self.name}: {problem}", self.origin, column)
+
+    def _number(self, column: str, **conditions: bool) -> float:
+        try:
+            number = check_number(column, getattr(self, column), **conditions)  # type: ignore[arg-type]
+        except InputError as error:
+            self._refuse(column, error.problem)
+        object.__setattr__(self, column, number)
+        return number
+
+    def _check_words(self) -> None:
+        if not isinstance(self.name, str) or not self.name.strip():
+            self._refuse("mode", "the mode has no name; give it one")
+        if self.name.strip().casefold() in RESERVED_NAMES:
+            self._refuse("mode", f"{self.name!r} is the name of a scenario; rename the mode")
+        if self.kind not in get_args(Kind):
+            self._refuse("kind", f"kind is {self.kind!r}; give demand, rate or unavailability")
+
+    def _check_numbers(self) -> None:
+        counted = self.kind != "unavailability"
+        self._number("baseline", positive=counted)
+        self._number("exposure", positive=not counted)
+        self._number("birnbaum")
+        if self.kind != "rate" and self.baseline >= 1:
+            self._refuse("baseline", f"baseline is {self.baseline:g}; give a probability, below 1")
+        if self.exposure > limits.EXPOSURE:
+            problem = f"exposure is past the limit of {limits.EXPOSURE:g}; check its unit"
+            self._refuse("exposure", problem, LimitError)
+        if counted and self.baseline * self.exposure > limits.FAILURES:
+            problem = (
+                f"baseline times exposure gives {self.baseline * self.exposure:.3g} expected "
+                f"failures, past the limit of {limits.FAILURES:,}; check their units"
+            )
+            self._refuse("exposure", problem, LimitError)
+        if self.mission is None and self.kind == "rate":
+            self._refuse("mission", "a rate needs a mission time; give it in the exposure's unit")
+        if self.mission is None and counted:
+            object.__setattr__(self, "mission", 1.0)
+        if self.mission is not None:
+            self._number("mission", positive=counted)
+
+    def _check_prior(self) -> None:
+        if self.kind == "unavailability":
+            for column in ("alpha", "beta", "lump_into"):
+                if getattr(self, column) is not None:
+                    self._refuse(column, f"unavailability takes no {column}; leave it empty")
+        if self.alpha is None and self.beta is None:
+            return
+        if self.alpha is None or self.beta is None:
+            missing = "alpha" if self.alpha is None else "beta"
+            self._refuse(missing, f"{missing} is missing; give both alpha and beta, or neither")
+        alpha, beta = self._number("alpha", positive=True), self._number("beta", positive=True)
+        mean = alpha / (alpha + beta if self.kind == "demand" else beta)
+        if abs(mean / self.baseline - 1) > _MEAN_MISMATCH:
+            self._refuse(
+                "alpha",
+                f"alpha and beta have mean {mean:.4g}, more than {_MEAN_MISMATCH:.0%} from the "
+                f"baseline {self.baseline:.4g}; correct them, or leave both empty to derive them",
+            )
+
+    def _check_observed(self) -> None:
+        if self.observed is None:
+            return
+        counted = self.kind != "unavailability"
+        observed = self._number("observed", whole=counted)
+        if observed > self.exposure and (self.kind != "rate" or self.exposure == 0):
+            what = "failures" if counted else "hours unavailable"
+            problem = f"{observed:g} {what} exceed the exposure of {self.exposure:g}; correct one"
+            self._refuse("observed", problem)
+        if counted and observed > limits.FAILURES:
+            problem = f"{observed:g} failures are past the limit of {limits.FAILURES:,}"
+            self._refuse("observed", problem, LimitError)
+
+
+@dataclass(frozen=True)
+class System:
+    """The modes that share one index. `name` is the table's `system` column, if it has one."""
+
+    modes: Sequence[Mode]
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "modes", tuple(self.modes))
+        if not self.modes:
+            raise InputError("a system needs at least one mode")
+        if len(self.modes) > limits.MODES:
+            problem = f"a system is limited to {limits.MODES:,} modes; split it by `system`"
+            raise LimitError(problem, self.modes[limits.MODES].origin)
+        seen: set[str] = set()
+        for mode in self.modes:
+            if mode.name.casefold() in seen:
+                problem = f"mode {mode.name!r} appears twice; rename or remove one"
+                raise InputError(problem, mode.origin, "mode")
+            seen.add(mode.name.casefold())
+        for mode in self.modes:
+            self._check_host(mode)
+
+    def _check_host(self, mode: Mode) -> None:
+        if mode.lump_into is None:
+            return
+        host = next((other for other in self.modes if other.name == mode.lump_into), None)
+        if host is None:
+            problem = "is not a mode of this system; name one of its rate modes"
+        elif host.kind != "rate":
+            problem = f"is of kind {host.kind}; name a rate mode"
+        elif host.lump_into is not None:
+            problem = "is itself lumped; name a rate mode that keeps its own term"
+        else:
+            return
+        raise InputError(f"the host {mode.lump_into!r} {problem}", mode.origin, "lump_into")
+
+    def mode(self, name: str) -> Mode:
+        """The mode of this name, in any letter case."""
+        for mode in self.modes:
+            if mode.name.casefold() == name.casefold():
+                return mode
+        known = ", ".join(mode.name for mode in self.modes)
+        raise InputError(f"no mode is named {name!r}; there are {known}")
+
+    def with_mode(self, name: str, /, **changes: Any) -> "System":
+        """A copy in which one mode has other values: `with_mode("FOTP", exposure=105)`."""
+        old = self.mode(name)
+        new = replace(old, origin=None, **changes)
+        return replace(self, modes=[new if mode is old else mode for mode in self.modes])
