@@ -1,0 +1,1 @@
+"""Figures: plain functions that take results and return matplotlib figures."""

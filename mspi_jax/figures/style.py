@@ -1,0 +1,41 @@
+"""The look that all figures share. Colour is never the only difference between two marks."""
+
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from mspi_jax.results import printable
+
+# The palette of Okabe and Ito, which stays distinct under the common colour deficiencies.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+_MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, *, width: float = 7.0, height: float = 4.0
+) -> tuple[Figure, list[Axes]]:
+    """A figure that pyplot does not know of, and its axes row by row."""
+    figure = Figure(figsize=(width, height), layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False).flat)
+    for panel in axes:
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.grid(color="0.92", linewidth=0.8)
+        panel.set_axisbelow(True)
+    return figure, axes
+
+
+def line_style(series: int) -> dict[str, Any]:
+    """The colour, dashes and marker of the n-th series."""
+    return {
+        "color": _COLOURS[series % len(_COLOURS)],
+        "linestyle": _DASHES[series % len(_DASHES)],
+        "marker": _MARKERS[series % len(_MARKERS)],
+    }
+
+
+def literal(name: str, longest: int = 32) -> str:
+    """A user's name as a label: never read as mathematics, nor hidden from a legend."""
+    text = printable(name if len(name) <= longest else name[: longest - 1] + "…")
+    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
