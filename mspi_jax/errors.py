@@ -50,6 +50,10 @@ class SetupError(MspiError, RuntimeError):
     """JAX is not set up for the job: no float64, an absent device or a lost worker."""
 
 
+class InputWarning(UserWarning):
+    """Input that was read under an assumption, or of which a part was left out."""
+
+
 def check_number(
     name: str,
     value: object,

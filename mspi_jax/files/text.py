@@ -1,0 +1,72 @@
+"""A file's bytes, and the text that they spell."""
+
+import codecs
+import os
+
+from mspi_jax import limits
+from mspi_jax.errors import InputError, LimitError, Origin
+
+FilePath = str | os.PathLike[str]
+CODE_PAGE = "windows-1252"
+
+# UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+
+
+def read_text(path: FilePath) -> str:
+    """The text of a file in Unicode or the Windows code page, with `\\n` for every line end."""
+    text, _ = decode(read_bytes(path), Origin(os.fspath(path)))
+    return text
+
+
+def read_bytes(path: FilePath) -> bytes:
+    """Read a file in one pass, so that a pipe works too."""
+    origin = Origin(os.fspath(path))
+    if os.path.isdir(path):
+        raise InputError("this is a folder; name a file in it", origin)
+    try:
+        with open(path, "rb") as file:
+            data = file.read(limits.FILE_BYTES + 1)
+    except FileNotFoundError:
+        raise InputError("there is no such file; check its name and folder", origin) from None
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"the file cannot be read ({reason})", origin) from None
+    if len(data) > limits.FILE_BYTES:
+        problem = f"the file is past the limit of {limits.FILE_BYTES:,} bytes; split it"
+        raise LimitError(problem, origin)
+    return data
+
+
+def decode(data: bytes, origin: Origin) -> tuple[str, str]:
+    """The text, and its encoding: `CODE_PAGE` if that had to be assumed."""
+    encoding = _evident_encoding(data)
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        if encoding:
+            problem = f"the file starts as {encoding.upper()} but is damaged; save it again"
+            raise InputError(problem, origin) from None
+        encoding = CODE_PAGE
+        text = data.decode(encoding, errors="backslashreplace")
+    if "\0" in text:
+        raise InputError("the file is not text, or is damaged; save it again as UTF-8", origin)
+    text = text.lstrip("\ufeff").removesuffix("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n"), encoding or "utf-8"
+
+
+def _evident_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    start = data[:4096]
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if abs(even - odd) > len(start) / 8:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
