@@ -68,7 +68,10 @@ def check_number(
         value = value.item()  # type: ignore[attr-defined]
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"{name} is {value!r}; give a number", origin, name)
-    number = float(value)
+    try:
+        number = float(value)
+    except OverflowError:
+        number = math.inf
     if not math.isfinite(number):
         fix = "a finite number"
     elif number < 0 or (positive and number == 0):

@@ -14,7 +14,7 @@ from mspi_jax.files.text import decode
 
 # A lone column fits every delimiter and takes the first, which leaves its commas alone.
 _DELIMITERS = "\t,;|"
-_DECLARATION = re.compile(r'"?sep=([^\n"])"?[,;\t ]*\n', re.IGNORECASE)
+_DECLARATION = re.compile(r'"?sep=([^\n" ])"?[,;\t ]*\n', re.IGNORECASE)
 _SAMPLE = 1_000_000
 
 
@@ -69,10 +69,7 @@ def _split_number(cells: list[str], numeric: Sequence[int]) -> str | None:
 
 
 def _split(text: str, delimiter: str, *, strict: bool = False) -> Iterator[list[str]]:
-    padded = delimiter != " "
-    return csv.reader(
-        io.StringIO(text), delimiter=delimiter, skipinitialspace=padded, strict=strict
-    )
+    return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
 def _first_rows(text: str, delimiter: str) -> Iterator[list[str]]:
@@ -90,10 +87,15 @@ def _all_rows(text: str, delimiter: str, width: int, file: str) -> list[list[str
         rows, well_formed = _lenient_rows(text, delimiter, file), False
     for number, row in enumerate(rows, 1):
         for cell in row:
-            if "\n" in cell and (not well_formed or cell.count(delimiter) >= width - 1 > 1):
+            if "\n" in cell and (not well_formed or _spans_rows(cell, delimiter, width)):
                 problem = "a quotation mark is not closed in this row; close or remove it"
                 raise InputError(problem, Origin(file, number))
     return rows
+
+
+def _spans_rows(cell: str, delimiter: str, width: int) -> bool:
+    """Whether the cell holds whole rows, as it does between two ditto marks in a column."""
+    return width > 2 and cell.count(delimiter) == cell.count("\n") * (width - 1)
 
 
 def _lenient_rows(text: str, delimiter: str, file: str) -> list[list[str]]:

@@ -8,8 +8,9 @@ from functools import cached_property
 def _grammar(decimal: str, grouping: str) -> re.Pattern[str]:
     thousands = rf"[1-9]\d{{0,2}}(?P<gap>[{grouping} '\u2019])\d{{3}}(?:(?P=gap)\d{{3}})*"
     lakhs = r"[1-9]\d?(?:,\d\d)+,\d{3}"
+    grouped = rf"(?!.*[eE])(?:{thousands}|{lakhs})"
     return re.compile(
-        rf"(?P<sign>[+-]?)(?=[{decimal}]?\d)(?P<whole>{thousands}|{lakhs}|\d*)"
+        rf"(?P<sign>[+-]?)(?=[{decimal}]?\d)(?P<whole>{grouped}|\d*)"
         rf"(?:[{decimal}](?P<fraction>\d*))?(?:[eE](?P<power>[+-]?\d{{1,4}}))? ?(?P<percent>%?)",
         re.ASCII,
     )
@@ -17,14 +18,17 @@ def _grammar(decimal: str, grouping: str) -> re.Pattern[str]:
 
 _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 _NO_GAPS = str.maketrans("", "", ".,'\u2019 ")
-_UNMISTAKABLE = re.compile(r"\d+(?:\.(?:\d{1,2}|\d{4,}))?", re.ASCII)
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
+_TO_ASCII = {**_FULL_WIDTH, ord("\N{MINUS SIGN}"): ord("-")}
+# A short cut for most cells: digits, with at most one mark that cannot separate thousands.
+_PLAIN = re.compile(r"(?![1-9]\d{0,2}[.,]\d{3}$)\d+(?:([.,])\d+)?", re.ASCII)
 
 
 def readings(text: str) -> dict[str, float]:
     """The value of `text` under each decimal mark that makes it a number."""
-    if _UNMISTAKABLE.fullmatch(text):
-        return dict.fromkeys("." if "." in text else ".,", float(text))
-    text = text.replace("\u2212", "-")
+    if plain := _PLAIN.fullmatch(text):
+        return dict.fromkeys(plain[1] or ".,", float(text.replace(",", ".")))
+    text = text.translate(_TO_ASCII)
     matches = ((mark, grammar.fullmatch(text)) for mark, grammar in _GRAMMARS.items())
     return {mark: _value(match) for mark, match in matches if match}
 
@@ -38,7 +42,7 @@ def _value(match: re.Match[str]) -> float:
 class Notation:
     """How one file writes numbers. `usual` is the decimal mark that its delimiter suggests."""
 
-    def __init__(self, cells: Iterable[str], usual: str | None):
+    def __init__(self, cells: Iterable[str], usual: str | None) -> None:
         self._cells = cells
         self._usual = usual
 

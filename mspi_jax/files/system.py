@@ -69,7 +69,7 @@ def _key(record: Record, column: str) -> str:
 def _check_filled(record: Record) -> None:
     for column in _REQUIRED:
         if record.raw(column) is None:
-            problem = f"{column} is empty; fill it in, or remove the row if it is not a mode"
+            problem = f"{column} is empty; fill it in, or remove a row of totals, units or remarks"
             raise InputError(problem, record.origin, column)
 
 

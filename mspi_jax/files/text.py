@@ -9,6 +9,7 @@ from mspi_jax.errors import InputError, LimitError, Origin
 FilePath = str | os.PathLike[str]
 CODE_PAGE = "windows-1252"
 
+_ESCAPED_BYTE = 0xDC00
 # UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -53,12 +54,20 @@ def decode(data: bytes, origin: Origin) -> tuple[str, str]:
         if encoding:
             problem = f"the file starts as {encoding.upper()} but is damaged; save it again"
             raise InputError(problem, origin) from None
-        encoding = CODE_PAGE
-        text = data.decode(encoding, errors="backslashreplace")
+        text, encoding = _decode_legacy(data), CODE_PAGE
     if "\0" in text:
         raise InputError("the file is not text, or is damaged; save it again as UTF-8", origin)
     text = text.lstrip("\ufeff").removesuffix("\x1a")
     return text.replace("\r\n", "\n").replace("\r", "\n"), encoding or "utf-8"
+
+
+def _decode_legacy(data: bytes) -> str:
+    """Keep what is valid UTF-8, since a file edited in two programs can hold both encodings."""
+    letters = {
+        _ESCAPED_BYTE + byte: bytes([byte]).decode(CODE_PAGE, errors="backslashreplace")
+        for byte in range(128, 256)
+    }
+    return data.decode("utf-8", errors="surrogateescape").translate(letters)
 
 
 def _evident_encoding(data: bytes) -> str | None:

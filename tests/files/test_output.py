@@ -1,0 +1,137 @@
+import csv
+import errno
+import io
+import json
+import math
+import os
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from mspi_jax.errors import InputError
+from mspi_jax.files.output import check_writable, to_csv, to_json, write_file
+from mspi_jax.results import Table
+
+
+def csv_cell(value):
+    _, (cell, _) = csv.reader(io.StringIO(to_csv(Table(({"a": value, "b": 1},)))))
+    return cell
+
+
+def json_value(value):
+    return json.loads(to_json(Table(({"a": value},))))[0]["a"]
+
+
+def failing(code):
+    def fail(*_):
+        raise OSError(code, os.strerror(code))
+
+    return fail
+
+
+@given(st.floats(allow_nan=False, allow_infinity=False))
+def test_numbers_keep_full_precision(number):
+    assert float(csv_cell(number)) == json_value(number) == number
+
+
+@pytest.mark.parametrize(
+    ("value", "in_csv", "in_json"),
+    [
+        (None, "", None),
+        (math.nan, "", None),
+        (math.inf, "inf", None),
+        (np.float64(-0.5), "-0.5", -0.5),
+        (np.int64(3), "3", 3),
+        (True, "true", True),
+    ],
+)
+def test_special_values(value, in_csv, in_json):
+    assert (csv_cell(value), json_value(value)) == (in_csv, in_json)
+
+
+@pytest.mark.parametrize("name", ["=1+1", "+A1", "-A1", "@SUM(A1)", " =1"])
+def test_names_are_not_formulas(name):
+    assert csv_cell(name) == f"'{name}"
+    assert csv_cell(f"a;{name}") == f"a;'{name}"
+    assert json_value(name) == name
+
+
+def test_ordinary_names_are_untouched():
+    assert csv_cell('Süd-1, "A"') == 'Süd-1, "A"'
+
+
+@given(st.text())
+def test_names_carry_no_control_codes(text):
+    name = f"\x1b[31m\x9b{text}"
+    assert csv_cell(name).isprintable()
+    assert to_json(Table(({"a": name},))).replace("\n", "").isprintable()
+    assert json_value(name) == name
+
+
+def test_empty_table():
+    assert (to_csv(Table(())), to_json(Table(()))) == ("", "[]\n")
+
+
+@pytest.mark.parametrize("hard_links", [True, False])
+def test_only_force_replaces(tmp_path, monkeypatch, hard_links):
+    if not hard_links:
+        monkeypatch.setattr(os, "link", failing(errno.EPERM))
+    write_file(path := tmp_path / "out.csv", "Süd\n")
+    with pytest.raises(InputError, match="--force"):
+        write_file(path, "new")
+    assert path.read_bytes() == "Süd\n".encode()
+    write_file(path, b"new", force=True)
+    assert path.read_bytes() == b"new"
+    assert os.listdir(tmp_path) == ["out.csv"]
+
+
+@pytest.mark.parametrize("hard_links", [True, False])
+def test_a_file_that_appears_meanwhile_is_kept(tmp_path, monkeypatch, hard_links):
+    path = tmp_path / "out.csv"
+    monkeypatch.setattr(os, "fsync", lambda _: path.write_text("theirs"))
+    if not hard_links:
+        monkeypatch.setattr(os, "link", failing(errno.EPERM))
+    with pytest.raises(InputError, match="--force"):
+        write_file(path, "ours")
+    assert path.read_text() == "theirs"
+    assert os.listdir(tmp_path) == ["out.csv"]
+
+
+def test_a_failed_write_leaves_the_old_file_alone(tmp_path, monkeypatch):
+    (path := tmp_path / "out.csv").write_text("old")
+    monkeypatch.setattr(os, "fsync", failing(errno.ENOSPC))
+    with pytest.raises(InputError, match="No space"):
+        write_file(path, "new", force=True)
+    assert path.read_text() == "old"
+    assert os.listdir(tmp_path) == ["out.csv"]
+
+
+def test_permissions_are_those_of_any_new_file(tmp_path):
+    (tmp_path / "plain").touch()
+    write_file(tmp_path / "ours", "")
+    assert (tmp_path / "ours").stat().st_mode == (tmp_path / "plain").stat().st_mode
+
+
+def test_a_symbolic_link_is_followed(tmp_path):
+    (link := tmp_path / "link").symlink_to("real")
+    write_file(link, "new", force=True)
+    assert link.is_symlink()
+    assert (tmp_path / "real").read_text() == "new"
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [(".", "a folder"), ("new/", "a folder"), ("absent/out", "no folder"), ("pipe", "a pipe")],
+)
+def test_unusable_targets(tmp_path, name, message):
+    os.mkfifo(tmp_path / "pipe")
+    with pytest.raises(InputError, match=message):
+        check_writable(f"{tmp_path}/{name}", force=True)
+
+
+def test_unwritable_folder(tmp_path, monkeypatch):
+    monkeypatch.setattr(os, "access", lambda *_: False)
+    with pytest.raises(InputError, match="not writable"):
+        check_writable(tmp_path / "out", force=False)
