@@ -1,0 +1,160 @@
+"""Where the quadrature's nodes go.
+
+Each parameter is mapped to the real line, u. A frame puts the nodes at
+u = centre + axes @ sinh(t), for t on a regular grid: dense at the mass, sparse in the tails.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from mspi_jax.bands.functions import Function, evaluate, frozen
+from mspi_jax.numerics.arrays import traced
+
+Support = Float[np.ndarray | Array, "dimension 2"]
+
+_SCAN_STEP = 0.25
+_SCAN = np.sinh(np.arange(-16, 17) * _SCAN_STEP)
+_MOVES = 80
+_STEEPEST = 4.0
+_NEGLIGIBLE = -36.0
+_LARGEST_EXPONENT = 700.0
+
+
+class Frame(NamedTuple):
+    centre: Float[Array, " dimension"]
+    axes: Float[Array, "dimension dimension"]
+
+
+class Nodes(NamedTuple):
+    """Points θ, with log |dθ/dt|, which is NaN where float64 cannot tell θ from its bound."""
+
+    points: Float[Array, "*grid dimension"]
+    log_volume: Float[Array, "*grid"]
+
+
+def constrain(
+    u: Float[Array, "*grid dimension"], support: Support
+) -> tuple[Float[Array, "*grid dimension"], Float[Array, "*grid dimension"]]:
+    """θ, which increases with u, and log dθ/du."""
+    low, high = support[:, 0], support[:, 1]
+    cases = [jnp.isfinite(high - low), jnp.isfinite(low), jnp.isfinite(high)]
+    width = jnp.where(cases[0], high - low, 1.0)
+    v = jnp.clip(u, -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
+    small = jnp.exp(-jnp.abs(v))
+    margin = width * small / (1 + small)
+    grown = jnp.where(v < 0, small, 1 / small)
+
+    def choose(between: Array, above: Array, below: Array, free: Array | float) -> Array:
+        return jnp.where(
+            cases[0], between, jnp.where(cases[1], above, jnp.where(cases[2], below, free))
+        )
+
+    between = jnp.where(v < 0, low + margin, high - margin)
+    theta = choose(between, low + grown, high - 1 / grown, u)
+    log_slope = choose(jnp.log(margin / (1 + small)), v, -v, 0.0)
+    exact = (theta > low) & (theta < high) & ((u == v) | ~(cases[1] | cases[2]))
+    return theta, jnp.where(exact, log_slope, jnp.nan)
+
+
+def nodes_at(frame: Frame, support: Support, t: Float[Array, "*grid dimension"]) -> Nodes:
+    z = jnp.sinh(t)
+    theta, log_slope = constrain(frame.centre + z @ frame.axes.T, support)
+    log_volume = (log_slope + jnp.log1p(z**2) / 2).sum(-1)
+    return Nodes(theta, log_volume + jnp.linalg.slogdet(frame.axes)[1])
+
+
+def mesh(lines: Sequence[Array] | Array) -> Float[Array, "*grid dimension"]:
+    return jnp.stack(jnp.meshgrid(*lines, indexing="ij"), axis=-1)
+
+
+def locate(log_density: Function, support: Support) -> Frame:
+    """Move and turn a coarse grid until the mass is centred, round and of unit size on it."""
+
+    def move(state: tuple[Frame, Array, Array]) -> tuple[Frame, Array, Array]:
+        nodes = scan_nodes(state[0], support)
+        values = frozen(evaluate(log_density, nodes.points))
+        return _recentre(state[0], nodes.log_volume, values, state[2])
+
+    dimension = len(support)
+    start = Frame(jnp.asarray(np.zeros(dimension)), jnp.asarray(np.eye(dimension)))
+    state = move((start, jnp.asarray(True), jnp.asarray(np.int64(0))))
+    if traced(state[1]):
+        return jax.lax.while_loop(lambda state: state[1], move, state)[0]
+    while state[1]:
+        state = move(state)
+    return state[0]
+
+
+@jax.jit
+def scan_nodes(frame: Frame, support: Support) -> Nodes:
+    """A coarse grid that spans 23 orders of magnitude."""
+    t = mesh([jnp.asarray(_SCAN)] * len(support))
+    points, log_volume = nodes_at(frame, support, t)
+    return Nodes(points, log_volume + jnp.log1p(t**2).sum(-1) / 2)
+
+
+@jax.jit
+def reach(
+    scan: Nodes, log_density: Float[Array, "*grid"], values: Float[Array, "*grid"] | None
+) -> Float[Array, "dimension 2"]:
+    """The range of t beyond which the density, and its product with `values`, are negligible."""
+    log_mass = scan.log_volume + log_density
+    matters = _matters(log_mass)
+    if values is not None:
+        matters |= _matters(log_mass + jnp.log(jnp.abs(values)))
+    axes = set(range(matters.ndim))
+    along = jnp.stack([matters.any(tuple(axes - {axis})) for axis in sorted(axes)])
+    first, last = along.argmax(1), len(_SCAN) - 1 - along[:, ::-1].argmax(1)
+    return jnp.asarray(_SCAN)[jnp.stack([first - 1, last + 1], axis=1).clip(0, len(_SCAN) - 1)]
+
+
+@partial(jax.jit, static_argnames="size")
+def regular_nodes(
+    frame: Frame, support: Support, span: Float[Array, "dimension 2"], size: int
+) -> Nodes:
+    """`size` nodes an axis."""
+    return nodes_at(frame, support, mesh(jnp.linspace(span[:, 0], span[:, 1], size, axis=1)))
+
+
+def usable(log_mass: Float[Array, "*grid"]) -> Float[Array, "*grid"]:
+    """No mass where the arithmetic broke down."""
+    return jnp.where(jnp.isfinite(log_mass), log_mass, -jnp.inf)
+
+
+def _matters(log_mass: Float[Array, "*grid"]) -> Bool[Array, "*grid"]:
+    return usable(log_mass) > usable(log_mass).max() + _NEGLIGIBLE
+
+
+@jax.jit
+def _recentre(
+    frame: Frame, log_volume: Float[Array, "*grid"], values: Float[Array, "*grid"], moves: Array
+) -> tuple[Frame, Bool[Array, ""], Array]:
+    """Match moments of t, which exist however heavy the tails of θ are."""
+    dimension = values.ndim
+    t = mesh([jnp.asarray(_SCAN)] * dimension).reshape(-1, dimension)
+    mass = _tempered(usable(log_volume + values).ravel(), 5**dimension)
+    mean = mass @ t
+    blur = jnp.diag((1 + mean**2) * (_SCAN_STEP / 2) ** 2)
+    covariance = (t - mean).T * mass @ (t - mean) + blur
+    sd = jnp.sqrt(jnp.diag(covariance))
+    stretch = jnp.cosh(mean) * jnp.sinh(sd) / sd
+    change = stretch[:, None] * jnp.linalg.cholesky(covariance)
+    moved = Frame(frame.centre + frame.axes @ jnp.sinh(mean), frame.axes @ change)
+    distance = jnp.maximum(jnp.abs(mean).max(), jnp.abs(change - jnp.eye(dimension)).max())
+    going = (distance > 0.1) & (moves < _MOVES)
+    return jax.tree.map(partial(jnp.where, going), moved, frame), going, moves + 1
+
+
+def _tempered(log_mass: Float[Array, " nodes"], least: int) -> Float[Array, " nodes"]:
+    """Flatten a peak that is too narrow for the grid, so that `least` nodes show its shape."""
+    best = jax.lax.top_k(log_mass, least)[0]
+    cutoff = best.min(where=jnp.isfinite(best), initial=jnp.inf)
+    heat = (best[0] - cutoff) / _STEEPEST
+    flattened = jnp.where(log_mass >= cutoff, log_mass / heat, -jnp.inf)
+    return jax.nn.softmax(jnp.where(heat > 1, flattened, log_mass))
