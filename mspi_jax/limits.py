@@ -7,3 +7,4 @@ FAILURES = 1_000_000
 """Observed or expected failures of one mode."""
 EXPOSURE = 1e15
 HISTORIES = 10**15
+SWEEP_POINTS = 10_000

@@ -16,6 +16,7 @@ Residual = Callable[[Scalar, Any], Scalar]
 
 _BISECTIONS = 64
 _NEWTON_STEPS = 60
+_LONGEST_STRIDE = 0.5
 
 
 def increasing_root(f: Residual, args: PyTree, low: ScalarLike, high: ScalarLike) -> Scalar:
@@ -38,7 +39,8 @@ def increasing_root(f: Residual, args: PyTree, low: ScalarLike, high: ScalarLike
 def first_root(f: Residual, args: PyTree, start: float) -> Scalar:
     """The first root above `start` of a function that falls toward it, or NaN if it turns back.
 
-    Newton's method, with the slope from autodiff, cannot step over that root if `f` is convex.
+    Newton's method, with the slope from autodiff, cannot step over that root where `f` is convex.
+    Short strides keep it close where `f` is not.
     """
     frozen = jax.lax.stop_gradient(args)
 
@@ -48,7 +50,8 @@ def first_root(f: Residual, args: PyTree, start: float) -> Scalar:
     def step(state: tuple[Scalar, Scalar, Array]) -> tuple[Scalar, Scalar, Array]:
         x, _, steps = state
         value, slope = jax.jvp(lambda x: f(x, frozen), (x,), (jnp.ones_like(x),))
-        return jnp.where(slope < 0, x - value / slope, jnp.nan), value, steps + 1
+        stride = jnp.clip(-value / slope, -_LONGEST_STRIDE, _LONGEST_STRIDE)
+        return jnp.where(slope < 0, x + stride, jnp.nan), value, steps + 1
 
     first = (jnp.asarray(start, float), jnp.asarray(jnp.inf, float), jnp.asarray(0))
     root, residual, _ = jax.lax.while_loop(unfinished, step, first)

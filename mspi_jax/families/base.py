@@ -1,0 +1,113 @@
+"""What a prior family must supply, and what it gets by quadrature in return."""
+
+from abc import abstractmethod
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, PRNGKeyArray
+
+from mspi_jax.errors import PriorError
+from mspi_jax.families import quadrature
+from mspi_jax.families.link import Link, Scalar
+from mspi_jax.families.quadrature import Landmark
+from mspi_jax.numerics.arrays import as_float, traced
+from mspi_jax.numerics.roots import increasing_root
+
+X_RANGE = (-750.0, 750.0)
+"""Beyond this on the link scale, θ is 0, 1 or infinite in float64."""
+
+
+class Moments(NamedTuple):
+    """A posterior's summary. `log_evidence` lacks the likelihood's constant factor."""
+
+    log_evidence: Scalar
+    mean: Scalar
+    variance: Scalar
+
+
+class Prior(eqx.Module):
+    """A distribution of one failure probability or rate.
+
+    Methods take scalars on the link scale and serve those who write a family. To use a prior,
+    call the package's functions, which broadcast, check their input and work in θ.
+    """
+
+    if TYPE_CHECKING:
+
+        @property
+        def link(self) -> Link: ...
+
+    else:
+        link: eqx.AbstractVar[Link]
+
+    @abstractmethod
+    def log_density(self, x: Scalar) -> Scalar: ...
+
+    @abstractmethod
+    def log_tails(self, x: Scalar) -> tuple[Scalar, Scalar]:
+        """The logs of the mass below and above x."""
+
+    @abstractmethod
+    def landmarks(self) -> list[Landmark]: ...
+
+    def is_proper(self) -> Any:
+        return True
+
+    def has_mean(self) -> Any:
+        return True
+
+    def quantile(self, probability: Scalar) -> Scalar:
+        return increasing_root(_log_odds_gap, (self, probability), *X_RANGE)
+
+    def draw(self, key: PRNGKeyArray) -> Scalar:
+        return self.quantile(jax.random.uniform(key, minval=2.0**-53))
+
+    def moments(self, failures: Scalar, exposure: Scalar) -> Moments:
+        """The posterior's moments, or NaN where the quadrature misses its tolerance."""
+        rule = self._posterior_rule(failures, exposure)
+        theta = jax.vmap(jax.vmap(self.link.finite_inverse))(rule.nodes)
+        mean = rule.mean(theta)
+        evidence = jnp.where(rule.resolves(1.0), rule.log_total, jnp.nan)
+        valid = jnp.where(rule.resolves(1.0) & rule.resolves(theta), 1.0, jnp.nan)
+        valid = jnp.where(self.has_mean() | (exposure > 0), valid, jnp.nan)
+        return Moments(evidence, valid * mean, valid * rule.mean((theta - mean) ** 2))
+
+    def posterior_cdf(self, x: Scalar, failures: Scalar, exposure: Scalar) -> Scalar:
+        rule = self._posterior_rule(failures, exposure, x)
+        return rule.mean(jnp.where(rule.nodes < x, 1.0, 0.0))
+
+    def _posterior_rule(self, failures: Scalar, exposure: Scalar, *cuts: Scalar) -> quadrature.Rule:
+        survived = self.link.survived(failures, exposure)
+        fixed = jax.lax.stop_gradient((self, failures, survived))
+
+        def posterior(prior: Prior, failures: Scalar, survived: Scalar) -> quadrature.LogDensity:
+            return lambda x: prior.log_density(x) + prior.link.log_kernel(x, failures, survived)
+
+        peak = self.link.peak(*fixed[1:])
+        knots = quadrature.place_knots(posterior(*fixed), fixed[0].landmarks(), *peak)
+        return quadrature.integrate(posterior(self, failures, survived), jnp.hstack([knots, *cuts]))
+
+
+def _log_odds_gap(x: Scalar, args: tuple[Prior, Scalar]) -> Scalar:
+    prior, probability = args
+    below, above = prior.log_tails(x)
+    return below - above - (jnp.log(probability) - jnp.log1p(-probability))
+
+
+def parameter(name: str, value: Any, *, above: float = -np.inf, least: float = -np.inf) -> Array:
+    """`value` as float64, checked to be finite and in range unless it is being traced."""
+    try:
+        array = as_float(value)
+    except (TypeError, ValueError, OverflowError):
+        raise PriorError(f"{name} is {value!r}; give a number") from None
+    if not traced(array):
+        plain = np.asarray(array)
+        wrong = plain[~(np.isfinite(plain) & (plain > above) & (plain >= least))]
+        if wrong.size:
+            bound = f" above {above:g}" if above > -np.inf else ""
+            bound += f" of {least:g} or more" if least > -np.inf else ""
+            raise PriorError(f"{name} is {wrong[0]:g}; give a finite number{bound}")
+    return array

@@ -1,0 +1,38 @@
+"""The constrained noninformative prior of Atwood (1996), derived from a baseline."""
+
+import jax.numpy as jnp
+import numpy as np
+
+from mspi_jax.families.conjugate import Conjugate
+from mspi_jax.families.link import Link, Scalar
+from mspi_jax.numerics.roots import increasing_root
+
+_MIDPOINTS = (np.arange(64) + 0.5) / 64
+
+
+def derive_cni(baseline: Scalar, link: Link) -> Conjugate:
+    """The beta or gamma with the mean and variance of the tilted Jeffreys density."""
+    probability = link.select(baseline, 0.25)
+    low = probability < 0.5
+    rarer = jnp.where(low, probability, 1 - probability)
+    log_tilt = increasing_root(_mean_gap, rarer, -1.0, 1 - jnp.log(rarer))
+    size = rarer * (1 - rarer) / _tilted_moments(log_tilt)[1] - 1
+    return Conjugate.with_mean(link.select(probability * size, 0.5), baseline, link)
+
+
+def _mean_gap(log_tilt: Scalar, mean: Scalar) -> Scalar:
+    return jnp.log(mean / _tilted_moments(log_tilt)[0])
+
+
+def _tilted_moments(log_tilt: Scalar) -> tuple[Scalar, Scalar]:
+    """Mean and variance of the density ∝ exp(-tilt·θ)/√(θ(1-θ)), with log_tilt = log(1 + tilt).
+
+    With θ = sin²φ the midpoint rule converges geometrically. The Bessel-function form of the
+    mean would cancel to nothing at small baselines.
+    """
+    tilt = jnp.expm1(log_tilt)
+    top = jnp.minimum(np.pi / 2, 12 * jnp.exp(-log_tilt / 2))
+    theta = jnp.sin(top * _MIDPOINTS) ** 2
+    weights = jnp.exp(-tilt * theta)
+    mean = (weights * theta).sum() / weights.sum()
+    return mean, (weights * (theta - mean) ** 2).sum() / weights.sum()

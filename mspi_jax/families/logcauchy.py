@@ -1,0 +1,52 @@
+"""The log-Cauchy prior of a rate and the logistic-Cauchy prior of a probability."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import digamma
+from jaxtyping import Array, ArrayLike, Float
+
+from mspi_jax.families.base import Prior, parameter
+from mspi_jax.families.conjugate import Conjugate
+from mspi_jax.families.link import CountedKind, Link, Scalar
+from mspi_jax.families.quadrature import Landmark
+from mspi_jax.numerics.special import trigamma
+
+
+class LogCauchy(Prior):
+    """logit θ (for a demand) or log θ (for a rate) is Cauchy(mu, sigma)."""
+
+    mu: Float[Array, "..."]
+    sigma: Float[Array, "..."]
+    link: Link
+
+    def __init__(self, mu: ArrayLike, sigma: ArrayLike, kind: CountedKind | Link):
+        self.mu = parameter("mu", mu)
+        self.sigma = parameter("sigma", sigma, above=0)
+        self.link = Link.of(kind)
+
+    def has_mean(self) -> Any:
+        return self.link.select(True, False)
+
+    def log_density(self, x: Scalar) -> Scalar:
+        return -jnp.log(np.pi * (self.sigma + (x - self.mu) ** 2 / self.sigma))
+
+    def log_tails(self, x: Scalar) -> tuple[Scalar, Scalar]:
+        left = x < self.mu
+        tail = jnp.arctan2(self.sigma, jnp.where(left, self.mu - x, x - self.mu)) / np.pi
+        near, far = jnp.log(tail), jnp.log1p(-tail)
+        return jnp.where(left, near, far), jnp.where(left, far, near)
+
+    def landmarks(self) -> list[Landmark]:
+        return [Landmark(self.mu, self.sigma, 64 * self.sigma)]
+
+    def quantile(self, probability: Scalar) -> Scalar:
+        return self.mu - self.sigma / jnp.tan(np.pi * probability)
+
+
+def match_log_moments(target: Conjugate) -> LogCauchy:
+    """The prior whose mu and sigma are the target's mean and deviation on the link scale."""
+    alpha, beta, link = target.alpha, target.beta, target.link
+    mu = digamma(alpha) - link.select(digamma(beta), jnp.log(beta))
+    return LogCauchy(mu, jnp.sqrt(trigamma(alpha) + link.select(trigamma(beta), 0.0)), link)

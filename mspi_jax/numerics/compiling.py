@@ -1,0 +1,47 @@
+"""Compiler options for the CPU. They change how long things take, never what is computed."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import jax
+
+Options = tuple[tuple[str, Any], ...]
+
+QUICK_START: Options = (
+    ("xla_backend_optimization_level", 1),
+    ("xla_cpu_use_fusion_emitters", False),
+)
+"""For kernels that run for less time than they take to compile."""
+WIDE_VECTORS: Options = (("xla_cpu_prefer_vector_width", 512),)
+"""For long loops of integer arithmetic."""
+
+
+def default_platform() -> str:
+    default = jax.config.jax_default_device  # type: ignore[attr-defined]
+    return getattr(default, "platform", default) or jax.default_backend()
+
+
+def tuned_jit(function: Callable[..., Any], options: Options, *static: int) -> Callable[..., Any]:
+    """`jax.jit` with the options where they apply. It cannot be nested in another `jit`."""
+    return _jit(function, options, static, default_platform())
+
+
+@cache
+def _jit(
+    function: Callable[..., Any], options: Options, static: tuple[int, ...], platform: str
+) -> Callable[..., Any]:
+    usable = platform == "cpu" and _known(options)
+    return jax.jit(
+        function, static_argnums=static, compiler_options=dict(options) if usable else None
+    )
+
+
+@cache
+def _known(options: Options) -> bool:
+    """XLA's options come and go between versions, and an unknown one is an error."""
+    try:
+        jax.jit(lambda: 0, compiler_options=dict(options)).lower().compile()
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True
