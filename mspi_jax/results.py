@@ -47,6 +47,13 @@ class Table:
             raise InputError(f"{len(found)} rows match {values}, where one was expected")
         return found[0]
 
+    def groups(self, *columns: str) -> "dict[tuple[Any, ...], Table]":
+        """The rows by their values in these columns, in order. An absent column counts as None."""
+        found: dict[tuple[Any, ...], list[Row]] = {}
+        for row in self.rows:
+            found.setdefault(tuple(map(row.get, columns)), []).append(row)
+        return {key: Table(tuple(rows)) for key, rows in found.items()}
+
     def to_dataframe(self) -> "pandas.DataFrame":
         import pandas
 

@@ -87,13 +87,8 @@ class Mode:
             missing = "alpha" if self.alpha is None else "beta"
             self._refuse(missing, f"{missing} is missing; give both alpha and beta, or neither")
         alpha, beta = self._number("alpha", positive=True), self._number("beta", positive=True)
-        mean = alpha / (alpha + beta if self.kind == "demand" else beta)
-        if abs(mean / self.baseline - 1) > _MEAN_MISMATCH:
-            self._refuse(
-                "alpha",
-                f"alpha and beta have mean {mean:.4g}, more than {_MEAN_MISMATCH:.0%} from the "
-                f"baseline {self.baseline:.4g}; correct them, or leave both empty to derive them",
-            )
+        if problem := contradiction(self.kind, self.baseline, alpha, beta):
+            self._refuse("alpha", problem)
 
     def _check_observed(self) -> None:
         if self.observed is None:
@@ -107,6 +102,17 @@ class Mode:
         if counted and observed > limits.FAILURES:
             problem = f"{observed:g} failures are past the limit of {limits.FAILURES:,}"
             self._refuse("observed", problem, LimitError)
+
+
+def contradiction(kind: str, baseline: float, alpha: float, beta: float) -> str | None:
+    """Why a CNI prior's shapes do not fit its baseline, if they do not."""
+    mean = alpha / (alpha + beta if kind == "demand" else beta)
+    if abs(mean / baseline - 1) <= _MEAN_MISMATCH:
+        return None
+    return (
+        f"alpha and beta have mean {mean:.4g}, more than {_MEAN_MISMATCH:.0%} from the "
+        f"baseline {baseline:.4g}; correct them, or leave both out to derive them"
+    )
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""From systems and priors to the two tables that the engines take."""
