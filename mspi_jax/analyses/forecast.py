@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from mspi_jax.engines.devices import describe_devices
 from mspi_jax.errors import InputError, LimitError, check_number
 from mspi_jax.growth import checks, gibbs, posterior, priors
 from mspi_jax.growth.log import FailureLog
@@ -156,10 +157,8 @@ def _summaries(
     level: float,
 ) -> dict[str, Summary]:
     scaled = [(start / log.end, stop / log.end) for start, stop in windows]
-    return {
-        edge: posterior.summarise(prior.updated(statistics), scaled, level)
-        for edge, prior in edges.items()
-    }
+    beliefs = [prior.updated(statistics) for prior in edges.values()]
+    return dict(zip(edges, posterior.summarise(beliefs, scaled, level), strict=True))
 
 
 def _figures(estimate: Estimate) -> Row:
@@ -221,8 +220,9 @@ def _notes(log: FailureLog, rows: Sequence[Row], tests: Table, *, banded: bool) 
         )
     if log.ends.min() < log.end:
         yield (
-            f"the systems were observed to ages from {log.ends.min():g} to {log.end:g}; the windows "
-            f"begin at age {log.end:g}" + (", before which a band gives no bounds" * banded)
+            f"the systems were observed to ages from {log.ends.min():g} to {log.end:g}, and "
+            f"the windows begin at age {log.end:g} for all"
+            + ("; a band gives no bounds at earlier ages" if banded else "")
         )
     if any(row["mean"] is None for row in rows):
         yield (
@@ -241,6 +241,7 @@ def _settings(
     level: float,
     summaries: Mapping[str, Summary],
 ) -> Iterator[tuple[str, str]]:
+    yield "device", describe_devices()
     yield "model", f"power-law process, M (t/T)^β with T = {log.end:.12g} {log.unit}".strip()
     if prior is priors.IMPROPER:
         yield "prior", "1/(Mβ), improper"

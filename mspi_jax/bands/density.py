@@ -1,8 +1,9 @@
 """Priors and posteriors: a log density on a box, and mixtures of them."""
 
-import math
+import operator
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import reduce
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -33,7 +34,7 @@ class Distribution(eqx.Module):
 
     @property
     @abstractmethod
-    def components(self) -> tuple[tuple[ScalarLike, "Density"], ...]:
+    def components(self) -> tuple[tuple[Scalar | float, "Density"], ...]:
         """Densities, each after its share."""
 
     @abstractmethod
@@ -54,7 +55,7 @@ class Distribution(eqx.Module):
 
     def mean(self, function: Function) -> Scalar:
         """The mean of any function of θ."""
-        return sum(share * _mean(density, function) for share, density in self.components)
+        return _total(share * _mean(density, function) for share, density in self.components)
 
     def quantile(self, function: Function, probability: ScalarLike) -> Scalar:
         """A quantile of an increasing function of θ."""
@@ -79,7 +80,7 @@ class Density(Distribution):
     log_density: Function
     support: tuple[tuple[float, float], ...] = eqx.field(static=True)
 
-    def __init__(self, log_density: Function, support: Sequence[tuple[float, float]]):
+    def __init__(self, log_density: Function, support: Sequence[tuple[float, float]]) -> None:
         self.log_density = log_density
         self.support = _checked_support(support)
         if isinstance(log_density, Factored):
@@ -88,7 +89,7 @@ class Density(Distribution):
             quadrature.require_low_dimension(len(self.support))
 
     @property
-    def components(self) -> tuple[tuple[ScalarLike, "Density"], ...]:
+    def components(self) -> tuple[tuple[Scalar | float, "Density"], ...]:
         return ((1.0, self),)
 
     @property
@@ -118,7 +119,7 @@ class Density(Distribution):
 
     def log_integral(self) -> Scalar:
         """The log of the constant by which `log_density` falls short of being normalised."""
-        return sum(quadrature.log_integral(f.log_density, f.box) for f in self.factors)
+        return _total(quadrature.log_integral(f.log_density, f.box) for f in self.factors)
 
     def normalised(self) -> Function:
         return Partial(_shifted, self.log_density, self.log_integral())
@@ -131,7 +132,7 @@ class Mixture(Distribution):
     densities: tuple[Density, ...]
 
     @property
-    def components(self) -> tuple[tuple[ScalarLike, Density], ...]:
+    def components(self) -> tuple[tuple[Scalar | float, Density], ...]:
         return tuple(zip(self.shares, self.densities, strict=True))
 
     def posterior(self, log_likelihood: Function) -> "Mixture":
@@ -155,7 +156,7 @@ def mixture(first: Density | Mixture, second: Density | Mixture, epsilon: Scalar
     parts = [
         (scale * share, density)
         for scale, member in ((1 - epsilon, first), (epsilon, second))
-        if traced(scale) or scale > 0
+        if traced(scale) or scale != 0
         for share, density in member.components
     ]
     shares, densities = zip(*parts, strict=True)
@@ -188,7 +189,11 @@ def _mean(density: Density, function: Function) -> Scalar:
         return quadrature.expectation(density.log_density, density.box, function)
     function.require(len(density.support))
     means = [_mean(factor, part(function, i)) for i, factor in enumerate(density.factors)]
-    return math.prod(means) if isinstance(function, Product) else sum(means)
+    return reduce(operator.mul, means) if isinstance(function, Product) else _total(means)
+
+
+def _total(terms: Iterable[Scalar]) -> Scalar:
+    return reduce(operator.add, terms)
 
 
 def _shifted(log_density: Function, shift: Scalar, theta: Float[Array, " dimension"]) -> Scalar:

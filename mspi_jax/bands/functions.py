@@ -22,9 +22,6 @@ class Factored(eqx.Module):
 
     parts: tuple[Function, ...]
 
-    def __init__(self, *parts: Function):
-        self.parts = parts
-
     def require(self, dimension: int) -> None:
         if len(self.parts) != dimension:
             raise InputError(
@@ -40,12 +37,18 @@ class Factored(eqx.Module):
 class Separable(Factored):
     """θ ↦ Σ parts[i](θ[i]): the log of an independent prior or a product weight, or a total."""
 
+    def __init__(self, *parts: Function) -> None:
+        self.parts = parts
+
     def __call__(self, theta: Float[Array, " dimension"]) -> Scalar:
         return self.terms(theta).sum()
 
 
 class Product(Factored):
     """θ ↦ Π parts[i](θ[i]), as a function whose mean or quantile is wanted."""
+
+    def __init__(self, *parts: Function) -> None:
+        self.parts = parts
 
     def __call__(self, theta: Float[Array, " dimension"]) -> Scalar:
         return self.terms(theta).prod()

@@ -29,6 +29,7 @@ _LARGEST_EXPONENT = 700.0
 class Frame(NamedTuple):
     centre: Float[Array, " dimension"]
     axes: Float[Array, "dimension dimension"]
+    log_determinant: Float[Array, ""]
 
 
 class Nodes(NamedTuple):
@@ -42,7 +43,7 @@ def constrain(
     u: Float[Array, "*grid dimension"], support: Support
 ) -> tuple[Float[Array, "*grid dimension"], Float[Array, "*grid dimension"]]:
     """θ, which increases with u, and log dθ/du."""
-    low, high = support[:, 0], support[:, 1]
+    low, high = jnp.asarray(support).T
     cases = [jnp.isfinite(high - low), jnp.isfinite(low), jnp.isfinite(high)]
     width = jnp.where(cases[0], high - low, 1.0)
     v = jnp.clip(u, -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
@@ -63,10 +64,11 @@ def constrain(
 
 
 def nodes_at(frame: Frame, support: Support, t: Float[Array, "*grid dimension"]) -> Nodes:
-    z = jnp.sinh(t)
+    grown = jnp.exp(t)
+    z = (grown - 1 / grown) / 2
     theta, log_slope = constrain(frame.centre + z @ frame.axes.T, support)
-    log_volume = (log_slope + jnp.log1p(z**2) / 2).sum(-1)
-    return Nodes(theta, log_volume + jnp.linalg.slogdet(frame.axes)[1])
+    log_volume = log_slope.sum(-1) + jnp.log((grown - z).prod(-1))
+    return Nodes(theta, log_volume + frame.log_determinant)
 
 
 def mesh(lines: Sequence[Array] | Array) -> Float[Array, "*grid dimension"]:
@@ -82,8 +84,8 @@ def locate(log_density: Function, support: Support) -> Frame:
         return _recentre(state[0], nodes.log_volume, values, state[2])
 
     dimension = len(support)
-    start = Frame(jnp.asarray(np.zeros(dimension)), jnp.asarray(np.eye(dimension)))
-    state = move((start, jnp.asarray(True), jnp.asarray(np.int64(0))))
+    start = Frame(*map(jax.device_put, (np.zeros(dimension), np.eye(dimension), np.zeros(()))))
+    state = move((start, *map(jax.device_put, (np.True_, np.int64(0)))))
     if traced(state[1]):
         return jax.lax.while_loop(lambda state: state[1], move, state)[0]
     while state[1]:
@@ -145,7 +147,8 @@ def _recentre(
     sd = jnp.sqrt(jnp.diag(covariance))
     stretch = jnp.cosh(mean) * jnp.sinh(sd) / sd
     change = stretch[:, None] * jnp.linalg.cholesky(covariance)
-    moved = Frame(frame.centre + frame.axes @ jnp.sinh(mean), frame.axes @ change)
+    log_determinant = frame.log_determinant + jnp.log(jnp.diag(change)).sum()
+    moved = Frame(frame.centre + frame.axes @ jnp.sinh(mean), frame.axes @ change, log_determinant)
     distance = jnp.maximum(jnp.abs(mean).max(), jnp.abs(change - jnp.eye(dimension)).max())
     going = (distance > 0.1) & (moves < _MOVES)
     return jax.tree.map(partial(jnp.where, going), moved, frame), going, moves + 1

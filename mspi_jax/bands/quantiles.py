@@ -16,7 +16,7 @@ from jaxtyping import Array, Float, ScalarLike
 from mspi_jax.bands import grid
 from mspi_jax.bands.functions import Function, Scalar, evaluate, frozen
 from mspi_jax.bands.quadrature import SIZES, every_other, refine, require_low_dimension
-from mspi_jax.numerics.roots import increasing_root
+from mspi_jax.numerics.arrays import traced
 
 TOLERANCE = 1e-6
 """In probability."""
@@ -41,26 +41,30 @@ class _Lines(eqx.Module):
     across: Float[Array, "*lines others"]
     cuts: Float[Array, " cuts"]
     area: Scalar
+    differentiated: bool
 
     def nodes(self, t: Float[Array, "*places"]) -> grid.Nodes:
         """The last axes of `t` are those of the lines."""
         across = jnp.broadcast_to(self.across, (*t.shape, self.across.shape[-1]))
         return grid.nodes_at(self.frame, self.support, jnp.concatenate([across, t[..., None]], -1))
 
-    def spread(self, t: Float[Array, " places"]) -> Float[Array, "places *lines"]:
+    def spread(self, t: Float[Array, " places"]) -> Float[Array, " places *lines"]:
         shape = self.across.shape[:-1]
         return jnp.broadcast_to(t.reshape(-1, *[1] * len(shape)), (len(t), *shape))
 
-    def safely(self, function: Function, nodes: grid.Nodes) -> tuple[Array, Array]:
-        """Values, and where they hold: elsewhere the centre stands in, to keep gradients finite."""
-        known = jnp.isfinite(frozen(evaluate(function, nodes.points)) + nodes.log_volume)
+    def values(self, function: Function, nodes: grid.Nodes) -> Float[Array, "*places"]:
+        """NaN where the arithmetic breaks down. That stays out of any gradient."""
+        values = evaluate(function, nodes.points)
+        if not self.differentiated:
+            return values
+        known = jnp.isfinite(frozen(values) + nodes.log_volume)
         centre = grid.constrain(self.frame.centre, self.support)[0]
-        return evaluate(function, jnp.where(known[..., None], nodes.points, centre)), known
+        values = evaluate(function, jnp.where(known[..., None], nodes.points, centre))
+        return jnp.where(known, values, jnp.nan)
 
     def density(self, t: Float[Array, "*places"]) -> Float[Array, "*places"]:
         nodes = self.nodes(t)
-        log_pdf, known = self.safely(self.component.log_pdf, nodes)
-        log_mass = jnp.where(known, log_pdf + nodes.log_volume, -jnp.inf)
+        log_mass = grid.usable(self.values(self.component.log_pdf, nodes) + nodes.log_volume)
         return self.component.share * self.area * jnp.exp(log_mass)
 
     def mass(self, start: Float[Array, "*places"], stop: Float[Array, "*places"]) -> Array:
@@ -68,7 +72,7 @@ class _Lines(eqx.Module):
         t = start + jnp.tensordot(_GAUSS_NODES + 1, half, 0)
         return half * jnp.tensordot(_GAUSS_WEIGHTS, self.density(t), 1)
 
-    def cumulative(self) -> Float[Array, "cuts *lines"]:
+    def cumulative(self) -> Float[Array, " cuts *lines"]:
         cuts = self.spread(self.cuts)
         return jnp.cumulative_sum(self.mass(cuts[:-1], cuts[1:]), axis=0, include_initial=True)
 
@@ -84,15 +88,16 @@ class _Lines(eqx.Module):
         cell = ((t - self.cuts[0]) / (self.cuts[1] - self.cuts[0])).astype(int)
         return jnp.take_along_axis(cumulative, cell[None], 0)[0] + self.mass(self.cuts[cell], t)
 
-    def flux(self, function: Function, t: Float[Array, "*lines"]) -> tuple[Array, Array]:
-        """Each line's part in the function's density at the crossing, and the value there."""
-
-        def value(t: Array) -> Array:
-            return self.safely(function, self.nodes(t))[0]
-
-        values, slope = jax.jvp(value, (t,), (jnp.ones_like(t),))
+    def pull(self, function: Function, level: Scalar) -> tuple[Scalar, Scalar]:
+        """A term whose derivative is that of the mass above the level, and the density there."""
+        t = self.crossing(function, level)
+        values, slope = jax.jvp(
+            lambda t: self.values(function, self.nodes(t)), (t,), (jnp.ones_like(t),)
+        )
         crossed = (slope > 0) & (t > self.cuts[1]) & (t < self.cuts[-2])
-        return frozen(jnp.where(crossed, self.density(t) / slope, 0)), values
+        flux = frozen(jnp.where(crossed, self.density(t) / slope, 0))
+        gain = flux * jnp.where(crossed, values, 0) - self.mass_below(self.cumulative(), t)
+        return gain.sum(), flux.sum()
 
     def falls(self, function: Function, cumulative: Array) -> Scalar:
         """The mass of the cells along which the function falls."""
@@ -110,13 +115,17 @@ def quantile(
     require_low_dimension(len(support))
     places = [_place(frozen(component.log_pdf), support) for component in components]
     target = jnp.asarray(probability, float)
-    return refine(
-        lambda size: _solve(components, places, support, function, target, size),
-        SIZES[len(support)],
-        TOLERANCE,
-        "a quantile",
-        "It needs a smooth function that increases in every parameter; negate one that decreases",
-    )
+    live = traced((components, target, evaluate(function, places[0][0].centre)))
+
+    def attempt(size: int) -> tuple[Scalar, Scalar]:
+        bundles = [
+            _lay(c, *p, support, size, live) for c, p in zip(components, places, strict=True)
+        ]
+        root, error = _solve(*frozen((bundles, function, target)))
+        return _with_derivative(root, bundles, function, target) if live else root, error
+
+    advice = "It needs a smooth function that increases in every parameter; negate one that falls"
+    return refine(attempt, SIZES[len(support)], TOLERANCE, "a quantile", advice)
 
 
 def _place(log_pdf: Function, support: grid.Support) -> tuple[grid.Frame, Array]:
@@ -131,47 +140,53 @@ def _turn(frame: grid.Frame) -> grid.Frame:
     diagonal = jnp.linalg.solve(frame.axes, jnp.linalg.norm(frame.axes, axis=1))
     normal = (diagonal / jnp.linalg.norm(diagonal)).at[-1].add(1)
     mirror = 2 * jnp.outer(normal, normal) / (normal @ normal) - jnp.eye(len(normal))
-    return grid.Frame(frame.centre, frame.axes @ mirror)
+    return frame._replace(axes=frame.axes @ mirror)
 
 
+@eqx.filter_jit
 def _lay(
-    component: Component, frame: grid.Frame, span: Array, support: grid.Support, size: int
+    component: Component,
+    frame: grid.Frame,
+    span: Float[Array, "dimension 2"],
+    support: grid.Support,
+    size: int,
+    differentiated: bool,
 ) -> _Lines:
     others = jnp.linspace(span[:-1, 0], span[:-1, 1], size, axis=1)
     across = grid.mesh(others) if len(others) else jnp.zeros(0)
     cuts = jnp.linspace(span[-1, 0], span[-1, 1], size // 2)
-    return _Lines(component, support, frame, across, cuts, (others[:, 1] - others[:, 0]).prod())
+    area = (others[:, 1] - others[:, 0]).prod()
+    return _Lines(component, support, frame, across, cuts, area, differentiated)
 
 
 @eqx.filter_jit
 def _solve(
-    components: Sequence[Component],
-    places: Sequence[tuple[grid.Frame, Array]],
-    support: grid.Support,
-    function: Function,
-    probability: Scalar,
-    size: int,
+    bundles: Sequence[_Lines], function: Function, probability: Scalar
 ) -> tuple[Scalar, Scalar]:
-    bundles = [_lay(c, *place, support, size) for c, place in zip(components, places, strict=True)]
+    """Bisect on a scale that spans all floats of either sign. Returns the root and its error."""
     tables = [(lines, lines.cumulative()) for lines in bundles]
 
     def level(exponent: Scalar) -> Scalar:
         return jnp.sign(exponent) * jnp.exp(jnp.abs(exponent) - _EXPONENTS)
 
-    def excess(exponent: Scalar, _: None) -> Scalar:
-        x = level(exponent)
-        below = (lines.mass_below(table, lines.crossing(function, x)) for lines, table in tables)
-        return frozen(sum(mass.sum() for mass in below) - probability)
+    def halve(i: Array, state: tuple[Scalar, Scalar]) -> tuple[Scalar, Scalar]:
+        x = level(state[0])
+        below = sum(lines.mass_below(table, lines.crossing(function, x)) for lines, table in tables)
+        total = jnp.sum(below)
+        change = total - every_other(jnp.asarray(below)).sum() * 2 ** jnp.ndim(below)
+        return state[0] + jnp.where(total < probability, 1, -1) * _EXPONENTS / 2.0**i, change
 
-    root = level(increasing_root(excess, None, -2 * _EXPONENTS, 2 * _EXPONENTS))
-    pull, density, total, error = probability, 0.0, 0.0, 0.0
-    for lines, table in tables:
-        t = lines.crossing(function, root)
-        below, (flux, values) = lines.mass_below(table, t), lines.flux(function, t)
-        pull += (flux * values - below).sum()
-        density, total = density + flux.sum(), total + table[-1].sum()
-        error += jnp.abs(below.sum() - every_other(below).sum() * 2**below.ndim)
-        error += lines.falls(function, table)
-    # The second term is 0, and carries the derivative of the implicit function theorem.
-    value = root + (pull - frozen(pull)) / jnp.maximum(density, 1e-300)
-    return value, jnp.asarray(error + jnp.abs(total - 1))
+    exponent, change = jax.lax.fori_loop(0, 56, halve, (jnp.zeros(()), jnp.zeros(())))
+    lost = 1 - sum(table[-1].sum() for _, table in tables)
+    falling = sum(lines.falls(function, table) for lines, table in tables)
+    return frozen((level(exponent), jnp.abs(change) + jnp.abs(lost) + falling))
+
+
+@eqx.filter_jit
+def _with_derivative(
+    root: Scalar, bundles: Sequence[_Lines], function: Function, probability: Scalar
+) -> Scalar:
+    """The root, plus a zero that carries the derivative of the implicit function theorem."""
+    pull, density = jnp.array([lines.pull(function, root) for lines in bundles]).sum(0)
+    pull += probability
+    return root + (pull - frozen(pull)) / jnp.maximum(density, 1e-300)

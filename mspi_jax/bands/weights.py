@@ -20,7 +20,7 @@ class _PairWeight(eqx.Module):
     b: Scalar
     c: Scalar
 
-    def __init__(self, a: ScalarLike, b: ScalarLike, c: ScalarLike):
+    def __init__(self, a: ScalarLike, b: ScalarLike, c: ScalarLike) -> None:
         self.a, self.b, self.c = as_float(a), as_float(b), as_float(c)
 
     def _powers(self, x: Scalar, y: Scalar) -> Scalar:

@@ -71,7 +71,7 @@ def read_log(
         if stop is not None:
             if stop <= 0:
                 problem = f"the end{of_system(history.name)} is at or before time zero; correct it"
-                raise InputError(problem, last.origin if last else file, last and "time")
+                raise InputError(problem, last.origin if last else file, "time" if last else None)
             ends[history.name] = stop
         failures[history.name] = ages = [clock.age(row, history) for row in history.failures]
         for age, row in zip(ages, history.failures, strict=True):
@@ -187,7 +187,7 @@ class _Dates:
             return self._calendar.read(_as_date(value))
         except ValueError as error:
             problem = f"{name} is {str(value)[:40]!r}, {error}"
-            raise InputError(problem, row and row.origin, row and "time") from None
+            raise InputError(problem, row.origin if row else None, "time") from None
 
     def _since(self, start: datetime, moment: datetime, row: Record | None) -> float:
         if (start.tzinfo is None) != (moment.tzinfo is None):

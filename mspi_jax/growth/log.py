@@ -38,7 +38,7 @@ class FailureLog:
         *,
         unit: str = "",
         start: datetime | None = None,
-    ):
+    ) -> None:
         by_system = dict(failures) if isinstance(failures, Mapping) else {"": failures}
         given = end if isinstance(end, Mapping) else dict.fromkeys(by_system, end)
         if isinstance(end, Mapping) and not isinstance(failures, Mapping):

@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from mspi_jax.bands import DecreasingWeight, Density, IncreasingWeight, tune
+from mspi_jax.bands.tuning import Family
 from mspi_jax.errors import ConvergenceError, InputError, check_number
 from mspi_jax.growth.process import Ends, Statistics
 from mspi_jax.numerics.roots import Scalar
@@ -87,7 +88,7 @@ def tuned_weights(prior: Belief, lower: float, upper: float) -> tuple[Weight, We
     """The weights at these Hellinger distances, on the paths from no weight through the paper's."""
     rates = np.array([prior.count_rate, prior.shape_rate])
     density = Density(jax.tree_util.Partial(_log_exponential, rates), [(0, np.inf)] * 2)
-    sides = {
+    sides: dict[str, tuple[Family, float]] = {
         "lower": (jax.tree_util.Partial(_decreasing, rates.prod()), lower),
         "upper": (_increasing, upper),
     }

@@ -3,17 +3,14 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import ndtri
 from jaxtyping import Array, Float
 
 from mspi_jax.numerics.roots import Scalar
 
 _CELL_RULE = np.array([11, -93, 802, 802, -93, 11]) / 1440
 """The integral over a cell, from the quintic through the six nodes around it."""
-_SECANT_STEPS = 200
 
 
 class Tabulated(NamedTuple):
@@ -24,7 +21,6 @@ class Tabulated(NamedTuple):
     first: Scalar
     step: Scalar
     nodes: Float[Array, " nodes"]
-    log_mass: Float[Array, " nodes"]
     mass: Float[Array, " nodes"]
     cumulative: Float[Array, " nodes"]
     log_integral: Scalar
@@ -47,73 +43,32 @@ def tabulate(
     reach: tuple[Scalar, Scalar],
     size: int,
 ) -> Tabulated:
-    """`reach` is how far the grid extends below and above the centre."""
+    """`centre` is the mode, and `reach` how far the grid extends below and above it."""
     first = -_arcsinh(reach[0] / scale)
     step = (_arcsinh(reach[1] / scale) - first) / (size - 1)
-    t = first + step * np.arange(size)
-    grown = jnp.exp(t)
+    grown = jnp.exp(first + step * np.arange(size))
     nodes = centre + scale * (grown - 1 / grown) / 2
-    log_mass = log_density(nodes) + jnp.log(step * scale * (grown + 1 / grown) / 2)
-    top = log_mass.max()
-    mass = jnp.exp(log_mass - top)
-    log_integral, mass = top + jnp.log(mass.sum()), mass / mass.sum()
+    top = log_density(jnp.asarray(centre))
+    mass = jnp.exp(log_density(nodes) - top) * (grown + 1 / grown)
+    total = mass.sum()
     padded = jnp.pad(mass, 3)
     cells = sum(weight * padded[i : i + size] for i, weight in enumerate(_CELL_RULE))
     place = jnp.asarray(centre), scale, first, step, nodes
-    return Tabulated(*place, log_mass - log_integral, mass, jnp.cumsum(cells), log_integral)
+    log_integral = top + jnp.log(total * step * scale / 2)
+    return Tabulated(*place, mass / total, jnp.cumsum(cells) / total, log_integral)
 
 
-def log_gamma_ratio(a: Scalar, b: Scalar) -> Tabulated:
-    """log(X/Y) for independent gammas of mean 1, with shapes a and b."""
+def log_gamma_ratio(a: Scalar, b: Scalar | None, size: int) -> Tabulated:
+    """log(X/Y) for independent gammas of mean 1, with shapes a and b. Without b, Y is 1."""
 
     def log_density(y: Array) -> Array:
-        near = jnp.log1p(a / (a + b) * jnp.expm1(y))
-        return a * y - (a + b) * near
+        excess = jnp.exp(y) - 1
+        return a * (y - excess) if b is None else a * y - (a + b) * jnp.log1p(a / (a + b) * excess)
 
-    spread = jnp.sqrt(1 / a + 1 / b)
-    reach = 7 * spread + 20 / a, 7 * jnp.minimum(spread, 2) + 20 / b
-    return tabulate(log_density, 0.0, jnp.minimum(spread, 1), reach, 193)
-
-
-def invert(
-    cdf: Callable[[Scalar], tuple[Scalar, Scalar]], probability: Scalar, mean: Scalar, sd: Scalar
-) -> tuple[Scalar, Scalar]:
-    """A quantile, and its error in probability. `cdf` returns a value and that value's error.
-
-    The secant method runs on normal scores, where a CDF is nearly straight, inside a bracket.
-    """
-    score = ndtri(probability)
-
-    def advance(search: _Search) -> _Search:
-        x = search.next
-        value, error = cdf(x)
-        miss = ndtri(value.clip(1e-12, 1 - 1e-12)) - score
-        low, high = jnp.where(miss < 0, x, search.low), jnp.where(miss < 0, search.high, x)
-        slope = jnp.where(search.steps == 0, 1 / sd, (miss - search.miss) / (x - search.x))
-        stride = sd * 2.0**search.steps
-        secant = x - (miss / slope).clip(-stride, stride)
-        fallback = jnp.where(high - low < jnp.inf, (low + high) / 2, x - jnp.sign(miss) * stride)
-        ahead = jnp.where((low < secant) & (secant < high), secant, fallback)
-        error += jnp.abs(value - probability)
-        return _Search(x, miss, ahead, low, high, error, search.steps + 1)
-
-    def unfinished(search: _Search) -> Array:
-        return (jnp.abs(search.miss) > 1e-8) & (search.steps < _SECANT_STEPS)
-
-    far = jnp.asarray(np.inf)
-    start = _Search(mean, far, mean + score * sd, -far, far, far, jnp.asarray(0))
-    found = jax.lax.while_loop(unfinished, advance, start)
-    return found.x, found.error
-
-
-class _Search(NamedTuple):
-    x: Scalar
-    miss: Scalar
-    next: Scalar
-    low: Scalar
-    high: Scalar
-    error: Scalar
-    steps: Array
+    noise = 0 if b is None else 1 / b
+    spread = jnp.sqrt(1 / a + noise)
+    reach = 7 * spread + 20 / a, 7 * jnp.minimum(spread, 2) + 20 * noise
+    return tabulate(log_density, 0.0, jnp.minimum(spread, 1), reach, size)
 
 
 def _arcsinh(x: Array) -> Array:
