@@ -1,0 +1,192 @@
+"""`compare`: under each prior, how often does a system show each colour?"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import astuple, dataclass
+from functools import cached_property
+from typing import Literal
+
+from mspi_jax import limits
+from mspi_jax.analyses import inputs
+from mspi_jax.analyses.cases import Case, Panel, Subject, build_cases
+from mspi_jax.analyses.fragility import fragility_rows
+from mspi_jax.analyses.inputs import Names, PriorsLike, SystemsLike
+from mspi_jax.analyses.outcomes import colour_rows, limit_of, limit_rows, shortfalls, summary_rows
+from mspi_jax.analyses.simulation import Progress, Run, simulate_cases
+from mspi_jax.colours import DEFAULT_THRESHOLDS, MID_WHITE, Thresholds, cut_points
+from mspi_jax.engines.devices import describe_devices
+from mspi_jax.engines.exact import solve_exactly
+from mspi_jax.engines.problem import Solution
+from mspi_jax.errors import InputError, LimitError, check_number
+from mspi_jax.files.text import FilePath
+from mspi_jax.precision import require_float64
+from mspi_jax.results import Result, Table
+from mspi_jax.system import System
+
+DEFAULT_SHIFT = 0.03
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Comparison(Result):
+    """A row for each treatment, scenario and prior, with the probability of each colour.
+
+    `error` is a guaranteed bound for the exact method, and a standard error for simulation.
+    """
+
+    systems: tuple[System, ...]
+    thresholds: Thresholds
+    method: str
+    band: float | None
+    _cases: Sequence[Case]
+    _solutions: Sequence[Solution]
+    _weights: Mapping[str, float]
+
+    @cached_property
+    def summary(self) -> Table:
+        """Each prior's false positive rate and mean miss, beside the Neyman-Pearson limit."""
+        band = self.band is not None
+        solved = zip(self._cases, self._solutions, strict=True)
+        return Table(
+            tuple(row for each in solved for row in summary_rows(*each, self._weights, band=band))
+        )
+
+    @cached_property
+    def frontier(self) -> Table:
+        """The Neyman-Pearson limit at every cap on false positives, for each treatment."""
+        return Table(
+            tuple(
+                {**case.labels, "treatment": case.study.treatment, **row}
+                for case in self._cases
+                if (limit := limit_of(case, self._weights))
+                for row in limit_rows(limit)
+            )
+        )
+
+    def fragility(self, shift: float = DEFAULT_SHIFT) -> Table:
+        """How far each row moves when all thresholds move down and up by the fraction `shift`.
+
+        `swing` is the largest change in any colour's probability, and `history` the likeliest
+        one that changes colour. The moved figures come from the exact engine.
+        """
+        shift = check_number("shift", shift, positive=True, below=0.5)
+        if shift not in self._fragilities:
+            rows = fragility_rows(self._cases, self._solutions, self.thresholds, shift)
+            self._fragilities[shift] = Table(tuple(rows))
+        return self._fragilities[shift]
+
+    @cached_property
+    def _fragilities(self) -> dict[float, Table]:
+        return {}
+
+
+def compare(
+    system: SystemsLike = None,
+    priors: PriorsLike = None,
+    *,
+    treatments: Names = None,
+    scenarios: Names = None,
+    thresholds: Thresholds = DEFAULT_THRESHOLDS,
+    degraded: float = MID_WHITE,
+    weights: Mapping[str, float] | None = None,
+    band: float | None = None,
+    method: Literal["exact", "simulate"] = "exact",
+    tolerance: float = 1e-3,
+    histories: int = 1_000_000,
+    seed: int = 0,
+    batch_size: int | None = None,
+    checkpoint: FilePath | None = None,
+    progress: Progress | None = None,
+) -> Comparison:
+    """The probability of each colour, by default for every prior, scenario and treatment.
+
+    `degraded` is the true index in the degraded scenarios, and `weights` their weights in the
+    mean miss (1 unless named). `band` is a Hellinger distance around each prior. `tolerance`
+    serves the exact method; the arguments after it serve simulation, with `histories` drawn for
+    each scenario.
+    """
+    require_float64()
+    if method not in ("exact", "simulate"):
+        raise InputError(f"method is {method!r}; give exact or simulate")
+    if checkpoint is not None and method == "exact":
+        raise InputError("a checkpoint serves simulation only; set the method to simulate")
+    systems, band = inputs.as_systems(system), inputs.check_band(band)
+    degraded = check_number("the degraded level", degraded, positive=True)
+    tolerance = check_number("tolerance", tolerance, positive=True, below=1)
+    run = _checked_run(histories, seed, batch_size, checkpoint, progress)
+    shares = inputs.scenario_weights(systems, weights)
+
+    panel = Panel(systems, priors)
+    subjects = [Subject(each, degraded, inputs.label(each, systems)) for each in systems]
+    cases = build_cases(
+        panel, subjects, treatments, inputs.scenario_names(systems, scenarios), band
+    )
+    cuts, notes = cut_points(thresholds), panel.notes
+    if method == "exact":
+        solutions = [
+            only for [only] in solve_exactly([c.problem for c in cases], [cuts], tolerance)
+        ]
+        notes += tuple(shortfalls(cases, solutions, tolerance))
+        paths = " and ".join(sorted({solution.method for solution in solutions}))
+        how = {"method": f"exact, by {paths}; errors are guaranteed bounds"}
+    else:
+        identity = [_identity(panel, cases), astuple(thresholds), degraded, band]
+        solutions = simulate_cases(cases, cuts, run, identity)
+        how = {
+            "method": f"simulation of {run.histories:,} histories a scenario; "
+            "errors are standard errors",
+            "seed": str(run.seed),
+        }
+    solved = zip(cases, solutions, strict=True)
+    return Comparison(
+        tuple(row for each in solved for row in colour_rows(*each, band=band is not None)),
+        notes=notes,
+        settings={
+            **how,
+            "largest error": f"{max(solution.error.max() for solution in solutions):.1e}",
+            "device": describe_devices(sharded=method == "simulate"),
+            **inputs.describe_rule(thresholds, degraded=degraded, band=band, weights=weights),
+            **inputs.describe_priors(panel.sets),
+        },
+        systems=systems,
+        thresholds=thresholds,
+        method=method,
+        band=band,
+        _cases=cases,
+        _solutions=solutions,
+        _weights=shares,
+    )
+
+
+def _checked_run(
+    histories: int,
+    seed: int,
+    batch_size: int | None,
+    checkpoint: FilePath | None,
+    progress: Progress | None,
+) -> Run:
+    if check_number("histories", histories, positive=True, whole=True) > limits.HISTORIES:
+        raise LimitError(f"histories is past the limit of {limits.HISTORIES:.0e}; give fewer")
+    if batch_size is not None:
+        batch_size = int(
+            check_number("batch_size", batch_size, positive=True, whole=True, below=2**24 + 1)
+        )
+    return Run(int(histories), inputs.check_seed(seed), batch_size, checkpoint, progress)
+
+
+def _identity(panel: Panel, cases: Sequence[Case]) -> list:
+    """All that decides a simulation's counts. Stored checkpoints depend on this exact form."""
+    modes = [
+        [
+            m.name,
+            m.kind,
+            m.baseline,
+            m.exposure,
+            m.birnbaum,
+            m.mission,
+            m.alpha,
+            m.beta,
+            m.lump_into,
+        ]
+        for m in panel.roster.modes
+    ]
+    layout = [[c.labels, c.study.treatment, list(c.study.scenarios), c.priors] for c in cases]
+    return [modes, panel.roster.starts, layout, [str(priors) for priors in panel.sets]]

@@ -1,0 +1,56 @@
+"""`frontier`: the least mean miss for every cap on false positives."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from mspi_jax.analyses import inputs
+from mspi_jax.analyses.objective import Objective
+from mspi_jax.analyses.outcomes import EVERY_CAP, limit_rows
+from mspi_jax.analyses.search import DEFAULT_MARGIN, DEFAULT_STARTS, Search
+from mspi_jax.colours import DEFAULT_THRESHOLDS, MID_WHITE, Thresholds
+from mspi_jax.errors import ConvergenceError, InputError, check_number
+from mspi_jax.results import Result
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Frontier(Result):
+    """A row for each cap with the Neyman-Pearson `limit`, and what a `family` reaches there."""
+
+    family: str | None
+
+
+def frontier(
+    system: inputs.SystemsLike = None,
+    caps: Iterable[float] | None = None,
+    *,
+    family: str | None = None,
+    treatment: str = "separate",
+    thresholds: Thresholds = DEFAULT_THRESHOLDS,
+    degraded: float = MID_WHITE,
+    weights: Mapping[str, float] | None = None,
+    margin: float = DEFAULT_MARGIN,
+    starts: int = DEFAULT_STARTS,
+    seed: int = 0,
+) -> Frontier:
+    """The least mean miss of any rule based on the counts, at each cap.
+
+    With a `family`, that family is calibrated at each cap too. The default caps are every 0.005
+    from 0 to 1, or with a family every 0.05 up to 0.5.
+    """
+    objective = Objective.of(system, treatment, thresholds, degraded, weights)
+    if caps is None:
+        caps = EVERY_CAP[10:101:10] if family else EVERY_CAP
+    caps = [check_number("a cap", cap, positive=bool(family)) for cap in caps]
+    if not caps or max(caps) > 1:
+        raise InputError("give at least one cap, and none above 1")
+    rows, notes = limit_rows(objective.limit, caps), list(objective.notes)
+    if family:
+        search = Search(objective, family, margin, starts, seed)
+        for cap, row in zip(caps, rows, strict=True):
+            try:
+                figures = search.run(cap).figures
+            except ConvergenceError as error:
+                figures = {}
+                notes.append(f"At the cap {cap:g}: {error}.")
+            row |= {column: figures.get(column) for column in ("false_positive", "mean_miss")}
+    return Frontier(tuple(rows), notes=tuple(notes), settings=objective.settings, family=family)

@@ -1,0 +1,113 @@
+"""`sweep`: colour probabilities over a grid of inputs."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mspi_jax.analyses import inputs
+from mspi_jax.analyses.cases import Panel, Subject, build_cases
+from mspi_jax.analyses.inputs import Names, PriorsLike, SystemsLike
+from mspi_jax.analyses.outcomes import colour_rows, shortfalls
+from mspi_jax.colours import DEFAULT_THRESHOLDS, MID_WHITE, Thresholds, cut_points
+from mspi_jax.engines.devices import describe_devices
+from mspi_jax.engines.exact import solve_exactly
+from mspi_jax.errors import InputError, LimitError, check_number
+from mspi_jax.limits import SWEEP_POINTS
+from mspi_jax.precision import require_float64
+from mspi_jax.results import Result
+from mspi_jax.system import System
+
+_COLUMNS = ("exposure", "birnbaum", "mission", "baseline")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Sweep(Result):
+    """The rows of a comparison at each point, with a leading column for each `varied` input."""
+
+    varied: tuple[str, ...]
+    together: bool
+    systems: tuple[System, ...]
+    thresholds: Thresholds
+
+
+def sweep(
+    system: SystemsLike,
+    vary: Mapping[str, Iterable[float]],
+    priors: PriorsLike = None,
+    *,
+    together: bool = False,
+    treatments: Names = None,
+    scenarios: Names = None,
+    thresholds: Thresholds = DEFAULT_THRESHOLDS,
+    degraded: float = MID_WHITE,
+    tolerance: float = 1e-3,
+) -> Sweep:
+    """Exact colour probabilities at every combination of the values, in one vmapped batch.
+
+    A key of `vary` is `degraded` (the true index), `MODE.COLUMN` (one mode's exposure, birnbaum,
+    mission or baseline) or `COLUMN_factor` (a multiplier for all modes). With `together` the
+    inputs move in step.
+    """
+    require_float64()
+    base = inputs.as_one_system(system, "a sweep")
+    degraded = check_number("the degraded level", degraded, positive=True)
+    tolerance = check_number("tolerance", tolerance, positive=True, below=1)
+    subjects = [_subject(base, degraded, point) for point in _points(vary, together)]
+    panel = Panel([subject.system for subject in subjects], priors)
+    cases = build_cases(panel, subjects, treatments, inputs.scenario_names([base], scenarios))
+    solved = solve_exactly([case.problem for case in cases], [cut_points(thresholds)], tolerance)
+    solutions = [only for [only] in solved]
+    return Sweep(
+        tuple(row for each in zip(cases, solutions, strict=True) for row in colour_rows(*each)),
+        notes=(*panel.notes, *shortfalls(cases, solutions, tolerance)),
+        settings={
+            "method": "exact; errors are guaranteed bounds",
+            "device": describe_devices(),
+            **inputs.describe_rule(thresholds, degraded=None if "degraded" in vary else degraded),
+            **inputs.describe_priors(panel.sets),
+        },
+        varied=tuple(vary),
+        together=together,
+        systems=(base,),
+        thresholds=thresholds,
+    )
+
+
+def _points(vary: Mapping[str, Iterable[float]], together: bool) -> list[dict[str, float]]:
+    axes = [[check_number(name, value) for value in np.ravel(list(vary[name]))] for name in vary]
+    sizes = [len(axis) for axis in axes]
+    if not axes or 0 in sizes:
+        raise InputError("a sweep needs an input to vary, and at least one value of it")
+    if together and len(set(sizes)) > 1:
+        raise InputError(f"inputs that move together need as many values each, not {sizes}")
+    if (sizes[0] if together else math.prod(sizes)) > SWEEP_POINTS:
+        raise LimitError(f"a sweep is limited to {SWEEP_POINTS:,} points; give fewer values")
+    points = zip(*axes, strict=True) if together else itertools.product(*axes)
+    return [dict(zip(vary, point, strict=True)) for point in points]
+
+
+def _subject(system: System, degraded: float, point: dict[str, float]) -> Subject:
+    changes: dict[str, dict] = {mode.name: {} for mode in system.modes}
+    for key, value in point.items():
+        name, _, column = key.rpartition(".")
+        if name and column in _COLUMNS:
+            changes[system.mode(name).name][column] = value
+        elif key.endswith("_factor") and (column := key.removesuffix("_factor")) in _COLUMNS:
+            for mode in system.modes:
+                if mode.kind != "unavailability":
+                    changes[mode.name].setdefault(column, getattr(mode, column) * value)
+        elif key != "degraded":
+            raise InputError(
+                f"{key!r} cannot be varied; give degraded, MODE.COLUMN or COLUMN_factor, "
+                f"where COLUMN is one of {', '.join(_COLUMNS)}"
+            )
+    modes = []
+    for mode in system.modes:
+        own = changes[mode.name]
+        if own.get("baseline", mode.baseline) != mode.baseline:
+            own |= {"alpha": None, "beta": None}
+        modes.append(replace(mode, observed=None, origin=None, **own) if own else mode)
+    return Subject(replace(system, modes=modes), point.get("degraded", degraded), point)

@@ -1,0 +1,102 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from oracle import seeds, with_history
+from plants import plant
+from scipy import stats
+
+import mspi_jax as mspi
+
+WORKED = with_history(1, 0, 0, 2)
+OUTAGE = mspi.Mode("outage", "unavailability", 0.01, 20_000, 5e-5, observed=300)
+
+
+def test_the_reports_worked_history():
+    result = mspi.assess(WORKED)
+    for treatment, prior, uri, colour in (
+        ("lumped", "jeffreys", 1.0025e-5, "yellow"),
+        ("lumped", "cni", 1.2015e-6, "white"),
+        ("separate", "cni", 2.6796e-6, "white"),
+    ):
+        row = result.row(treatment=treatment, prior=prior)
+        assert (row["uri"], row["colour"]) == (pytest.approx(uri, rel=5e-5), colour)
+    assert (
+        result.modes.row(treatment="lumped", prior="jeffreys", mode="EDG FTL")["contribution"] == 0
+    )
+
+
+def test_unavailability_adds_to_the_index_and_has_a_margin_in_hours():
+    result = mspi.assess(mspi.System([OUTAGE]), "cni")
+    assert (result.row()["uri"], result.row()["uai"]) == (0, pytest.approx(2.5e-7))
+    assert result.modes.row()["margin"] == pytest.approx(300)
+
+
+@settings(max_examples=8)
+@given(
+    seeds,
+    st.sampled_from(["separate", "lumped"]),
+    st.sampled_from(["cni", "jeffreys", "logcauchy"]),
+)
+def test_the_margin_is_the_first_count_of_the_next_colour(seed, treatment, prior):
+    system = with_history(*np.random.default_rng(seed).poisson(0.8, 4).tolist())
+    system = replace(system, modes=[*system.modes, OUTAGE])
+
+    def after(mode, more):
+        changed = system.with_mode(mode.name, observed=mode.observed + more)
+        return mspi.assess(changed, prior, treatments=treatment).row()
+
+    result = mspi.assess(system, prior, treatments=treatment)
+    now = result.row()
+    for mode, row in zip(system.modes[:4], result.modes, strict=False):
+        assert after(mode, 1)["index"] - now["index"] == pytest.approx(
+            row["next_failure"], rel=1e-9
+        )
+        if row["margin"] is None:
+            assert after(mode, mode.exposure - mode.observed)["colour"] == now["colour"]
+        else:
+            assert after(mode, row["margin"])["colour"] != now["colour"]
+            assert after(mode, row["margin"] - 1)["colour"] == now["colour"]
+
+
+def test_conflict_is_the_prior_predictive_tail_on_either_side():
+    modes = mspi.assess(
+        with_history(9, 0, 0, 0).with_mode("EDG FTR", exposure=1e8), treatments="separate"
+    ).modes
+    many, few, usual = (
+        modes.row(prior="cni", mode=name) for name in ("EDG FTS", "EDG FTR", "FOTP")
+    )
+    assert many["tail_probability"] == pytest.approx(
+        stats.betabinom.sf(8, 69, 0.492, 97.9), rel=1e-7
+    )
+    assert few["tail_probability"] == pytest.approx(stats.nbinom.cdf(0, 0.5, 625 / (1e8 + 625)))
+    assert (many["conflict"], few["conflict"], usual["conflict"]) == (True, True, False)
+    assert modes.row(prior="jeffreys", mode="EDG FTR")["tail_probability"] is None
+
+
+def test_fractional_demands_are_used_as_given_and_spent_ones_leave_no_margin():
+    mode = mspi.Mode("valve", "demand", 0.01, 2.5, 1e-5, alpha=0.5, beta=49.5, observed=2)
+    row = mspi.assess(mspi.System([mode]), "cni").modes.row()
+    assert row["posterior_mean"] == pytest.approx(2.5 / 52.5)
+    assert row["margin"] is None and row["next_failure"] is None
+
+
+def test_an_index_on_a_threshold_keeps_the_lower_colour():
+    mode = mspi.Mode("outage", "unavailability", 0.01, 100, 1e-5, observed=11)
+    assert mspi.assess(mspi.System([mode]), "cni").row()["colour"] == "green"
+
+
+def test_many_systems_equal_each_alone_even_where_a_prior_drops_out():
+    systems = [plant(4 + seed, seed, f"unit {seed}") for seed in range(3)]
+    systems[1] = systems[1].with_mode("mode 1", baseline=0.2)
+    together = mspi.assess(systems)
+    for system in systems:
+        assert together.modes.where(system=system.name).rows == mspi.assess(system).modes.rows
+    assert [note.split(":")[0] for note in together.notes] == ["system unit 1"]
+
+
+def test_a_missing_observation_is_an_error():
+    with pytest.raises(mspi.InputError, match="EDG FTS has no observed"):
+        mspi.assess(mspi.example_system())

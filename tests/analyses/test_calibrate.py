@@ -1,0 +1,119 @@
+import jax
+import numpy as np
+import pytest
+from plants import plant
+
+import mspi_jax as mspi
+from mspi_jax.model.search_space import RANGES
+
+LIMITS = {0.05: 0.4694, 0.10: 0.3930, 0.1875: 0.2905}
+EDG = mspi.example_system()
+
+
+def test_the_frontier_has_the_reference_limits_and_falls_convexly():
+    found = [row["limit"] for row in mspi.frontier(caps=LIMITS)]
+    assert found == pytest.approx(list(LIMITS.values()), abs=5e-5)
+    slopes = np.diff([row["limit"] for row in mspi.frontier()])
+    assert (slopes <= 0).all() and (np.diff(slopes) > -1e-9).all()
+
+
+def test_mixtures_come_within_a_hundredth_of_the_limit():
+    for row in mspi.frontier(caps=LIMITS, family="mixture"):
+        assert row["false_positive"] <= row["max_false_positive"]
+        assert 0 <= row["mean_miss"] - row["limit"] <= 0.01
+
+
+@pytest.mark.parametrize(
+    "system, family, treatment",
+    [
+        (EDG, "mixture", "separate"),
+        (EDG, "logcauchy", "lumped"),
+        (plant(3, 1), "conjugate", "separate"),
+    ],
+)
+def test_a_stored_set_gives_the_same_figures_and_keeps_its_cap_at_the_margin(
+    system, family, treatment, tmp_path
+):
+    setting = {"system": system, "weights": {"all": 2}}
+    result = mspi.calibrate(
+        **setting, family=family, max_false_positive=0.1, treatment=treatment, margin=0.02
+    )
+    mspi.write_prior(result.priors, tmp_path / "p.toml")
+
+    def summary(white):
+        found = mspi.compare(
+            **setting,
+            priors=tmp_path / "p.toml",
+            treatments=treatment,
+            thresholds=mspi.Thresholds(white),
+        )
+        return found.summary.row()
+
+    for column in ("false_positive", "mean_miss"):
+        assert summary(1e-6)[column] == pytest.approx(result.row()[column], abs=1e-12)
+    assert summary(0.98e-6)["false_positive"] <= 0.1
+    for row in result.parameters:
+        ranges = RANGES.get(family, RANGES["cni"])
+        assert all(low <= row[name] <= high for name, (low, high) in ranges.items())
+
+
+def test_a_system_too_large_to_enumerate_beats_the_cni_at_its_own_false_positives():
+    cni = mspi.compare(plant(40), "cni").summary.row()
+    found = mspi.calibrate(
+        plant(40), family="conjugate", max_false_positive=cni["false_positive"], starts=2
+    ).row()
+    assert found["false_positive"] + found["error"] <= cni["false_positive"]
+    assert found["mean_miss"] < cni["mean_miss"] - 0.05 and found["limit_estimated"]
+
+
+def test_an_unreachable_cap_says_what_was_reached():
+    system = mspi.System([mspi.Mode("vital", "rate", 1e-3, 500, 1, 8)])
+    with pytest.raises(mspi.ConvergenceError, match=r"fewest reached were 0\.393"):
+        mspi.calibrate(system, family="conjugate", max_false_positive=0.01, starts=2)
+
+
+@pytest.mark.parametrize(
+    "changes, cause",
+    [
+        ({"family": "jeffreys"}, "family"),
+        ({"max_false_positive": 0}, "above 0"),
+        ({"margin": -1}, "0 or more"),
+        ({"weights": dict.fromkeys(["all", *(m.name for m in EDG.modes)], 0)}, "weight above 0"),
+        (
+            {"system": EDG.with_mode("FOTP", baseline=0.6, alpha=None, beta=None)},
+            "no degraded state",
+        ),
+    ],
+)
+def test_bad_arguments_name_their_cause(changes, cause):
+    with pytest.raises(mspi.InputError, match=cause):
+        mspi.calibrate(**{"family": "mixture", "max_false_positive": 0.1} | changes)
+
+
+def test_the_smooth_errors_tend_to_the_exact_ones():
+    errors = mspi.SmoothErrors(treatment="lumped")
+    exact = mspi.compare(EDG, "jeffreys", treatments="lumped").summary.row()
+    for temperature in (None, 1e-4):
+        found = errors("jeffreys", temperature)
+        assert found == pytest.approx((exact["false_positive"], exact["mean_miss"]), abs=1e-5)
+    with pytest.raises(mspi.PriorError, match="is for a demand"):
+        errors(mspi.Beta(1, 99))
+
+
+def test_the_smooth_errors_have_gradients_even_at_zero_weight_and_zero_importance():
+    errors = mspi.SmoothErrors(EDG.with_mode("EDG FTL", birnbaum=0))
+
+    @jax.jit
+    @jax.value_and_grad
+    def loss(parameters):
+        pump = mspi.Recipe("cni", shape=parameters[1])
+        priors = mspi.PriorSet(
+            "mine", mspi.Recipe("mixture", degraded_weight=parameters[0]), {"FOTP": pump}
+        )
+        false_positive, miss = errors(priors, 0.2)
+        return miss + 2 * false_positive
+
+    point = np.array([0.0, 0.7])
+    value, slopes = loss(point)
+    expected = [(loss(point + step)[0] - value) / step.sum() for step in np.diag([1e-10, 1e-7])]
+    np.testing.assert_allclose(slopes, expected, rtol=1e-3)
