@@ -9,19 +9,26 @@ from mspi_jax.results import Result, Table
 
 @dataclass(frozen=True)
 class Answer:
-    """A finished analysis. CSV and JSON print `table`, or else the result's own rows."""
+    """A finished analysis. CSV and JSON print `table`, or else the result's own rows.
+
+    `remarks` go to standard error, for the formats that have no room for them.
+    """
 
     result: Result
     table: Table | None = None
-    warnings: Sequence[str] = ()
+    remarks: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
 class Command:
-    """A subcommand. The frame adds --format, --output, --force, --device and --report."""
+    """An analysis. The frame adds --format, --force, --device and --report.
+
+    It adds --output too, for what would be printed, unless the command `writes` its own file.
+    """
 
     name: str
     summary: str
     add_arguments: Callable[[argparse.ArgumentParser], None]
     run: Callable[[argparse.Namespace], Answer]
     reports: bool = True
+    writes: bool = False

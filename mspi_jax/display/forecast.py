@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from mspi_jax.analyses.forecast import SIGNIFICANCE, Forecast
 from mspi_jax.display.view import Grid, View
+from mspi_jax.display.words import MISSING, span
 from mspi_jax.results import Row
 
 _PARAMETERS = {"count": "count M", "shape": "shape β"}
@@ -25,7 +26,8 @@ def _answer(result: Forecast) -> Iterator[str]:
     unit = f" {log.unit}" if log.unit else ""
     fleet = f" of {len(log.systems):,} systems" if len(log.systems) > 1 else ""
     failures = "1 failure" if len(log.times) == 1 else f"{len(log.times):,} failures"
-    yield f"The log has {failures}{fleet}, observed up to age {_age(log.end)}{unit}."
+    since = f" from {log.start:%Y-%m-%d}" if log.start else ""
+    yield f"The log has {failures}{fleet}, observed{since} up to age {_age(log.end)}{unit}."
     expected = "the expected number of failures is infinite"
     if base["mean"] is not None:
         expected = f"expect {_figure(base['mean'])} failures{' per system' if fleet else ''}"
@@ -93,7 +95,12 @@ def _parameters(result: Forecast) -> Grid:
 
 def _checks(result: Forecast) -> Grid:
     rows = [
-        [_CHECKS[row["check"]], row["verdict"], _figure(row["statistic"], "-"), _p(row["p_value"])]
+        [
+            _CHECKS[row["check"]],
+            row["verdict"],
+            _figure(row["statistic"], MISSING),
+            _p(row["p_value"]),
+        ]
         for row in result.checks
     ]
     caption = f"Verdicts are at the {SIGNIFICANCE:.0%} level."
@@ -117,11 +124,10 @@ def _figure(value: float | None, missing: str = "infinite") -> str:
 
 
 def _interval(row: Row, kind: str) -> str:
-    low, high = _figure(row[f"{kind}_low"]), _figure(row[f"{kind}_high"])
-    return low if low == high == "0" else f"{low} to {high}"
+    return span(_figure(row[f"{kind}_low"]), _figure(row[f"{kind}_high"]))
 
 
 def _p(value: float | None) -> str:
     if value is None:
-        return "-"
+        return MISSING
     return "< 0.001" if value < 0.001 else f"{value:.3f}"

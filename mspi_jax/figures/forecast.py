@@ -33,8 +33,10 @@ def cumulative_failures(result: Forecast) -> Figure:
 
     edges = list(_EDGES) if result.weights else ["base"]
     for series, edge in enumerate(edges):
-        style = line_style(series) | {"markevery": [-1], "label": _EDGES[edge]}
-        axes.plot(log.end + horizons, curve(edge, "mean"), **style)
+        means = curve(edge, "mean")
+        axes.plot(
+            log.end + horizons, means, markevery=[-1], label=_EDGES[edge], **line_style(series)
+        )
     low, high = ("lower", "upper") if result.weights else ("base", "base")
     axes.fill_between(
         log.end + horizons,

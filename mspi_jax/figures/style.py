@@ -1,5 +1,6 @@
 """The look that all figures share. Colour is never the only difference between two marks."""
 
+import io
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -13,11 +14,19 @@ _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 _MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 
 
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """Jupyter shows the figure even though pyplot was never imported."""
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=110)
+        return image.getvalue()
+
+
 def new_figure(
     rows: int = 1, columns: int = 1, *, width: float = 7.0, height: float = 4.0
 ) -> tuple[Figure, list[Axes]]:
     """A figure that pyplot does not know of, and its axes row by row."""
-    figure = Figure(figsize=(width, height), layout="constrained")
+    figure = _Figure(figsize=(width, height), layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False).flat)
     for panel in axes:
         panel.spines[["top", "right"]].set_visible(False)
@@ -26,12 +35,13 @@ def new_figure(
     return figure, axes
 
 
-def line_style(series: int) -> dict[str, Any]:
+def line_style(series: int, **changes: Any) -> dict[str, Any]:
     """The colour, dashes and marker of the n-th series."""
     return {
         "color": _COLOURS[series % len(_COLOURS)],
         "linestyle": _DASHES[series % len(_DASHES)],
         "marker": _MARKERS[series % len(_MARKERS)],
+        **changes,
     }
 
 
@@ -39,3 +49,24 @@ def literal(name: str, longest: int = 32) -> str:
     """A user's name as a label: never read as mathematics, nor hidden from a legend."""
     text = printable(name if len(name) <= longest else name[: longest - 1] + "…")
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
+def panel_grid(count: int, *, panel_height: float) -> tuple[Figure, list[Axes]]:
+    """`count` panels in rows of up to three, with room for a title and a legend."""
+    columns = min(count, 3)
+    rows = -(-count // columns)
+    figure, axes = new_figure(rows, columns, width=7.5, height=rows * panel_height + 1.0)
+    for spare in axes[count:]:
+        spare.remove()
+    return figure, axes[:count]
+
+
+def legend_below(figure: Figure, columns: int = 5) -> None:
+    """One legend for all panels, with each label once."""
+    entries: dict[str, Any] = {}
+    for panel in figure.axes:
+        handles, labels = panel.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    figure.legend(
+        entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False
+    )

@@ -1,0 +1,3 @@
+from mspi_jax.cli.main import run
+
+run()

@@ -1,0 +1,39 @@
+"""`mspi assess`."""
+
+import argparse
+
+from mspi_jax.cli import options as shared
+from mspi_jax.cli.command import Answer, Command
+
+
+def _add_arguments(parser: argparse.ArgumentParser) -> None:
+    shared.add_system(parser, optional=False)
+    shared.add_priors(parser)
+    shared.add_treatments(parser)
+    shared.add_band(parser)
+    parser.add_argument(
+        "--table",
+        choices=("index", "modes"),
+        default="index",
+        help="which table CSV and JSON print",
+    )
+    shared.add_rule(parser, degraded=False)
+
+
+def _run(options: argparse.Namespace) -> Answer:
+    from mspi_jax.analyses.assess import assess
+    from mspi_jax.display.assess import cautions
+
+    result = assess(
+        shared.systems(options),
+        options.prior,
+        treatments=options.treatment,
+        band=options.band,
+        **shared.rule(options),
+    )
+    return Answer(result, result.modes if options.table == "modes" else None, cautions(result))
+
+
+COMMAND = Command(
+    "assess", "Grade a system from its observed failures, under each prior.", _add_arguments, _run
+)

@@ -1,0 +1,102 @@
+"""`mspi calibrate`."""
+
+import argparse
+import shlex
+from pathlib import Path
+
+from mspi_jax.cli import options as shared
+from mspi_jax.cli.command import Answer, Command
+from mspi_jax.cli.progress import progress_bar
+
+_RECORDED = ("system", "white", "yellow", "red", "degraded", "margin", "starts")
+
+
+def _add_arguments(parser: argparse.ArgumentParser) -> None:
+    shared.add_system(parser)
+    parser.add_argument(
+        "--family",
+        type=str.lower,
+        choices=("mixture", "lognormal", "logcauchy", "conjugate", "cni"),
+        required=True,
+        help="cni is another name for conjugate",
+    )
+    parser.add_argument(
+        "--max-false-positive", type=float, required=True, metavar="X", help="the cap, 0 to 1"
+    )
+    parser.add_argument("--output", required=True, metavar="FILE", help="the prior file to write")
+    parser.add_argument(
+        "--treatment",
+        type=str.lower,
+        choices=("separate", "lumped"),
+        default="separate",
+        help="(default separate)",
+    )
+    parser.add_argument(
+        "--margin",
+        type=float,
+        default=0.01,
+        metavar="F",
+        help="keep the cap with the white threshold lower by this fraction (default 0.01)",
+    )
+    parser.add_argument(
+        "--starts",
+        type=shared.whole_number,
+        default=32,
+        metavar="N",
+        help="of the search (default 32)",
+    )
+    shared.add_seed(parser)
+    parser.add_argument(
+        "--table",
+        choices=("result", "parameters", "frontier"),
+        default="result",
+        help="which table CSV and JSON print",
+    )
+    shared.add_rule(parser, weights=True)
+
+
+def _run(options: argparse.Namespace) -> Answer:
+    from mspi_jax.analyses.calibrate import calibrate
+    from mspi_jax.files.prior import write_prior
+
+    with progress_bar("Calibrating") as progress:
+        result = calibrate(
+            shared.systems(options),
+            family=options.family,
+            max_false_positive=options.max_false_positive,
+            treatment=options.treatment,
+            margin=options.margin,
+            starts=options.starts,
+            seed=options.seed,
+            progress=progress,
+            **shared.rule(options),
+        )
+    figures = "False positives {false_positive:.4f}, mean miss {mean_miss:.4f}, limit {limit:.4f}."
+    comment = (
+        "A decision rule for the scenarios of this command, not a state of knowledge:\n"
+        f"{_command(options)}\n{figures.format(**result.row())}"
+    )
+    write_prior(result.priors, options.output, comment=comment, force=options.force)
+    return Answer(result, None if options.table == "result" else getattr(result, options.table))
+
+
+def _command(options: argparse.Namespace) -> str:
+    """The command that makes this file, free of folders so that equal runs give equal files."""
+    parser = argparse.ArgumentParser()
+    _add_arguments(parser)
+    words = ["mspi", "calibrate", *([Path(options.file).name] if options.file else [])]
+    changed = (name for name in _RECORDED if getattr(options, name) != parser.get_default(name))
+    for name in ("family", "max_false_positive", "treatment", "seed", *changed):
+        words += [f"--{name.replace('_', '-')}", str(getattr(options, name))]
+    for scenario, weight in options.weight:
+        words += ["--weight", f"{scenario}={weight}"]
+    return shlex.join([*words, "--output", "FILE"])
+
+
+COMMAND = Command(
+    "calibrate",
+    "Find the prior that misses least for a cap on false positives.",
+    _add_arguments,
+    _run,
+    writes=True,
+)

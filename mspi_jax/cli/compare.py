@@ -1,0 +1,92 @@
+"""`mspi compare`."""
+
+import argparse
+
+from mspi_jax.cli import options as shared
+from mspi_jax.cli.command import Answer, Command
+from mspi_jax.cli.progress import progress_bar
+
+
+def _add_arguments(parser: argparse.ArgumentParser) -> None:
+    shared.add_system(parser)
+    shared.add_priors(parser)
+    shared.add_treatments(parser)
+    shared.add_scenarios(parser)
+    shared.add_band(parser)
+    parser.add_argument(
+        "--method", choices=("exact", "simulate"), default="exact", help="(default exact)"
+    )
+    shared.add_tolerance(parser)
+    parser.add_argument(
+        "--table",
+        choices=("colours", "summary", "fragility"),
+        default="colours",
+        help="which table CSV and JSON print",
+    )
+    shared.add_rule(parser, weights=True)
+
+    group = parser.add_argument_group("simulation")
+    group.add_argument(
+        "--histories",
+        type=shared.whole_number,
+        default=1_000_000,
+        metavar="N",
+        help="for each scenario (default 1e6)",
+    )
+    shared.add_seed(group)
+    group.add_argument(
+        "--checkpoint", metavar="FILE", help="save the counts here, and resume from here"
+    )
+    group.add_argument(
+        "--batch-size",
+        type=shared.whole_number,
+        metavar="N",
+        help="histories that a device draws at once; changes no count",
+    )
+    group.add_argument(
+        "--cpu-devices",
+        type=shared.whole_number,
+        metavar="N",
+        help="the CPU devices of this process (default: one a core)",
+    )
+    group.add_argument(
+        "--distributed",
+        nargs="?",
+        const="",
+        metavar="HOST:PORT,N,RANK",
+        help="be one of N processes; under Slurm or Open MPI give no value",
+    )
+
+
+def _run(options: argparse.Namespace) -> Answer:
+    from mspi_jax.analyses.compare import compare
+    from mspi_jax.display.compare import fragility_warning
+
+    with progress_bar("Simulating") as progress:
+        result = compare(
+            shared.systems(options),
+            options.prior,
+            treatments=options.treatment,
+            scenarios=options.scenario,
+            band=options.band,
+            method=options.method,
+            tolerance=options.tolerance,
+            histories=options.histories,
+            seed=options.seed,
+            batch_size=options.batch_size,
+            checkpoint=options.checkpoint,
+            progress=progress,
+            **shared.rule(options),
+        )
+    if options.table == "fragility":
+        return Answer(result, result.fragility())
+    table = result.summary if options.table == "summary" else None
+    return Answer(result, table, fragility_warning(result))
+
+
+COMMAND = Command(
+    "compare",
+    "How often does a system show the wrong colour under each prior?",
+    _add_arguments,
+    _run,
+)

@@ -1,0 +1,81 @@
+"""Where an answer goes: standard output or a file, a report, and notes to standard error."""
+
+import argparse
+import os
+import shlex
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any
+
+from mspi_jax.cli.command import Answer, Command
+from mspi_jax.errors import InputError, Origin
+from mspi_jax.files.output import check_writable, to_csv, to_json, write_file
+from mspi_jax.results import printable
+
+
+def tell(message: str) -> None:
+    print(printable(message), file=sys.stderr)
+
+
+def emit(text: str, path: str | None, *, force: bool) -> None:
+    if path is None:
+        sys.stdout.write(text)
+    else:
+        write_file(path, text, force=force)
+
+
+def check_targets(options: argparse.Namespace) -> None:
+    """Refuse, before any work, an output that cannot be written or would replace an input."""
+    taken = {os.path.realpath(path): "an input" for path in _inputs(options)}
+    for name in ("checkpoint", "output", "report"):
+        if (path := getattr(options, name, None)) is not None:
+            if other := taken.get(os.path.realpath(path)):
+                raise InputError(
+                    f"--{name} names the same file as {other}; choose another", Origin(path)
+                )
+            check_writable(path, force=options.force or name == "checkpoint")
+            taken[os.path.realpath(path)] = f"--{name}"
+
+
+def deliver(
+    command: Command,
+    answer: Answer,
+    options: argparse.Namespace,
+    arguments: Sequence[str],
+    reader_notes: Sequence[str],
+) -> None:
+    from mspi_jax.engines.devices import describe_devices
+
+    result, path = answer.result, None if command.writes else options.output
+    notes = list(dict.fromkeys([*reader_notes, *result.notes]))
+    device = f"Computed on {result.settings.get('device') or describe_devices()}."
+    report = getattr(options, "report", None)
+    if report or options.format == "table":
+        view = import_module(f"mspi_jax.display.{command.name}").view(result)
+    if report:
+        from mspi_jax.report.page import render
+
+        page = render(result, view, notes, shlex.join(["mspi", *arguments]), _inputs(options))
+        write_file(report, page, force=options.force)
+
+    if options.format == "table":
+        from mspi_jax.display.terminal import to_text
+
+        emit(to_text(view, device, coloured=path is None), path, force=options.force)
+    else:
+        table = result if answer.table is None else answer.table
+        emit((to_csv if options.format == "csv" else to_json)(table), path, force=options.force)
+    sys.stdout.flush()
+    for note in notes:
+        tell(f"Note: {note}")
+    for remark in [*answer.remarks, device] if options.format != "table" else []:
+        tell(remark)
+    for written in filter(None, (options.output, report)):
+        tell(f"Wrote {written}.")
+
+
+def _inputs(options: argparse.Namespace) -> list[str]:
+    given: dict[str, Any] = vars(options)
+    paths = [given.get("file"), given.get("log"), *(given.get("prior") or ())]
+    return [path for path in paths if path and os.path.exists(path)]

@@ -1,0 +1,85 @@
+"""The entry point: parse, run, deliver, and turn errors into one message and an exit code."""
+
+import argparse
+import csv
+import gc
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib.resources import files
+from typing import NoReturn
+
+from mspi_jax.cli.delivery import check_targets, deliver, emit, tell
+from mspi_jax.cli.parser import COMMANDS, build_parser, completion_script
+from mspi_jax.errors import InputWarning, MspiError
+from mspi_jax.files.output import to_json
+from mspi_jax.results import Table
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit code."""
+    arguments = sys.argv[1:] if arguments is None else list(arguments)
+    options = argparse.Namespace()
+    try:
+        build_parser().parse_args(arguments or ["--help"], options)
+        if options.command == "completion":
+            print(completion_script(options.shell))
+        elif options.command == "example":
+            _write_example(options)
+        else:
+            _analyse(options, arguments)
+    except MspiError as error:
+        tell(f"mspi: {error}")
+        return 2
+    except KeyboardInterrupt:
+        resume = " Run the same command to resume." if getattr(options, "checkpoint", None) else ""
+        tell(f"mspi: interrupted.{resume}")
+        return 130
+    return 0
+
+
+def run() -> NoReturn:
+    """The `mspi` process."""
+    # Importing JAX makes many objects and no garbage; collecting it only slows the start.
+    gc.set_threshold(200_000)
+    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    try:
+        code = main()
+        sys.stdout.flush()
+    except BrokenPipeError:
+        code = 141
+    if code:
+        # An orderly exit would wait for running kernels, and for workers that may be gone.
+        sys.stderr.flush()
+        os._exit(code)
+    gc.freeze()
+    sys.exit(0)
+
+
+def _analyse(options: argparse.Namespace, arguments: Sequence[str]) -> None:
+    check_targets(options)
+    from mspi_jax.cli import runtime
+
+    command = COMMANDS[options.command]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", InputWarning)
+        runtime.prepare(options)
+        answer = command.run(options)
+    if runtime.is_leader():
+        deliver(command, answer, options, arguments, [str(each.message) for each in caught])
+
+
+def _write_example(options: argparse.Namespace) -> None:
+    text = files("mspi_jax").joinpath("data/starter.csv").read_text(encoding="utf-8")
+    if options.format == "json":
+        rows = csv.DictReader(text.splitlines())
+        text = to_json(Table(tuple({k: _typed(v) for k, v in row.items()} for row in rows)))
+    target = options.output or options.target
+    emit(text, target, force=options.force)
+    if target:
+        tell(f"Wrote {target}. Put in your own modes, then run `mspi assess` on it.")
+
+
+def _typed(cell: str) -> str | float | None:
+    return float(cell) if cell[:1].isdigit() else cell or None

@@ -1,0 +1,79 @@
+"""The command line's grammar. Building it imports neither JAX nor NumPy."""
+
+import argparse
+from typing import Any, NoReturn
+
+from mspi_jax.cli import assess, calibrate, compare, forecast, sweep, update
+from mspi_jax.errors import InputError
+from mspi_jax.version import __version__
+
+COMMANDS = {
+    module.COMMAND.name: module.COMMAND
+    for module in (compare, assess, update, calibrate, sweep, forecast)
+}
+FILE_OPTIONS = ("file", "log", "prior", "output", "report", "checkpoint", "target")
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any):
+        # An abbreviation that works today would break when another option is added.
+        super().__init__(**settings, allow_abbrev=False)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see `{self.prog} --help`")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="mspi",
+        description="How often is the MSPI colour wrong, and which prior would do better?",
+        epilog="Start with `mspi compare`, or with `mspi example system.csv` for your own data.",
+    )
+    parser.add_argument("--version", action="version", version=f"mspi-jax {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+
+    def add(name: str, summary: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=summary, description=summary)
+
+    for command in COMMANDS.values():
+        own = add(command.name, command.summary)
+        command.add_arguments(own)
+        group = _add_output(own, to_file=not command.writes)
+        if command.reports:
+            group.add_argument(
+                "--report", metavar="FILE.html", help="also write a page for a reviewer"
+            )
+        own.add_argument(
+            "--device",
+            choices=("auto", "cpu", "gpu"),
+            default="auto",
+            help="where to compute; auto takes a GPU if JAX finds one",
+        )
+    example = add("example", "Write a starter system table.")
+    example.add_argument("target", nargs="?", metavar="FILE", help="(default: standard output)")
+    _add_output(example, to_file=True)
+    completion = add("completion", "Print a shell completion script.")
+    completion.add_argument("shell", choices=("bash", "zsh", "tcsh"))
+    return parser
+
+
+def _add_output(parser: argparse.ArgumentParser, *, to_file: bool) -> argparse._ArgumentGroup:
+    group = parser.add_argument_group("output")
+    group.add_argument(
+        "--format", choices=("table", "csv", "json"), default="table", help="(default table)"
+    )
+    if to_file:
+        group.add_argument("--output", metavar="FILE", help="write here, not to standard output")
+    group.add_argument("--force", action="store_true", help="replace files that exist")
+    return group
+
+
+def completion_script(shell: str) -> str:
+    import shtab
+
+    parser = build_parser()
+    [commands] = (a for a in parser._actions if isinstance(a, argparse._SubParsersAction))
+    for action in (action for own in commands.choices.values() for action in own._actions):
+        if action.dest in FILE_OPTIONS:
+            action.complete = shtab.FILE
+    return shtab.complete(parser, shell)

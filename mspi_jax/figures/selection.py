@@ -1,0 +1,37 @@
+"""The part of a result that one figure can show."""
+
+from mspi_jax.errors import InputError
+from mspi_jax.results import Table
+
+MOST_PANELS = 12
+
+
+def first_or(table: Table, **chosen: str | None) -> Table:
+    """The rows with the chosen value in each column, or with its first where None is chosen."""
+    for column, value in chosen.items():
+        known = table.groups(column)
+        if value is not None and (value,) not in known:
+            choices = ", ".join(str(each) for (each,) in list(known)[:10])
+            raise InputError(f"the result has no {column} {value!r}; there are {choices}")
+        table = next(iter(known.values())) if value is None else known[value,]
+    return table
+
+
+def scenario_panels(table: Table) -> dict[str, Table]:
+    """The rows by scenario. Of many, the baseline, `all` and those most often green are kept."""
+    panels = {name: rows for (name,), rows in table.groups("scenario").items()}
+
+    def interest(name: str) -> tuple[bool, float]:
+        return name in ("baseline", "all"), sum(row["green"] for row in panels[name])
+
+    kept = sorted(panels, key=interest)[-MOST_PANELS:]
+    return {name: rows for name, rows in panels.items() if name in kept}
+
+
+def heading(shown: Table, panels: dict[str, Table]) -> str:
+    """Which system, treatment and scenarios a figure shows."""
+    row, scenarios = shown.rows[0], len(shown.groups("scenario"))
+    parts = [row.get("system"), f"{row['treatment']} treatment"]
+    if len(panels) < scenarios:
+        parts.append(f"the {len(panels)} most telling of {scenarios} scenarios")
+    return ", ".join(filter(None, parts))
