@@ -32,6 +32,8 @@ PAIRS = [("base", "lower"), ("base", "upper"), ("lower", "upper")]
 TABLE_4 = {"H": (0.69916, 0.69590, 0.99982), "KL": (66.724, 7.552, 27.101)}
 TABLE_5 = {"H": (0.72191, 0.00713, 0.77096), "KL": (5.1661, 0.02869, 4.43343)}
 POISSON_SPREAD = 1.945
+PRINTED_CELLS = "{end_year}-{years_ahead} {prior:5} {observed:>8} {mean:>6} {low:>5} {high:>6}"
+INTERVAL_CELLS = "{credible_low:5.1f} {credible_high:5.1f}  {predictive_low:4} {predictive_high:4}"
 
 Published = list[dict[str, str]]
 Forecasts = dict[int, mspi.Forecast]
@@ -69,15 +71,8 @@ def print_forecasts(title: str, published: Published, forecasts: Forecasts) -> N
         row = computed_row(forecasts, printed)
         low, high = row["mean"] + POISSON_SPREAD * math.sqrt(row["mean"]) * np.array([-1, 1])
         gaps += [abs(low - float(printed["low"])), abs(high - float(printed["high"]))]
-        print(
-            "{end_year}-{years_ahead} {prior:5} {observed:>8} {mean:>6} {low:>5} {high:>6}".format(
-                **printed
-            ),
-            f"{row['mean']:10.2f} {low:6.2f} {high:6.2f}    ",
-            "{credible_low:5.1f} {credible_high:5.1f}  {predictive_low:4} {predictive_high:4}".format(
-                **row
-            ),
-        )
+        spread_cells = f"{row['mean']:10.2f} {low:6.2f} {high:6.2f}    "
+        print(PRINTED_CELLS.format(**printed), spread_cells, INTERVAL_CELLS.format(**row))
     largest = ", ".join(f"{gap:.2f}" for gap in sorted(gaps, reverse=True)[:3])
     print(f"Largest gaps between the published intervals and {spread}: {largest}")
 

@@ -6,9 +6,7 @@ standard error of 0.1%, and computes no intervals. One chain is NumPyro's defaul
 chains are several times faster, so the target is judged against them.
 """
 
-import os
 import statistics
-import time
 from collections.abc import Callable
 from functools import partial
 from itertools import product
@@ -20,6 +18,7 @@ import numpy as np
 import train_doors
 from numpyro.diagnostics import effective_sample_size
 from numpyro.infer.hmc import hmc
+from timing import describe_machine, timed, verdict
 
 jax.config.update("jax_enable_x64", True)
 
@@ -70,12 +69,6 @@ def draw(states: Any, model: tuple) -> tuple[Any, jax.Array]:
     return jax.vmap(lambda state: advance(state, model, BATCH // len(states.z)))(states)
 
 
-def timed(function: Callable, *args: Any) -> tuple[Any, float]:
-    began = time.perf_counter()
-    result = jax.block_until_ready(function(*args))
-    return result, time.perf_counter() - began
-
-
 def nuts(year: int, edge: str, chains: int) -> tuple[np.ndarray, float, int]:
     """The means of one posterior, the seconds spent in NUTS, and the number of draws."""
     end, n, earliness = train_doors.STATISTICS[year]
@@ -104,7 +97,7 @@ def table_7() -> dict[int, Any]:
 def main() -> None:
     results, first = timed(table_7)
     print(f"Table 7 ({train_doors.RECONSTRUCTED}): 45 forecasts from 18 posteriors")
-    print(f"device: {jax.devices()[0].device_kind}, {os.cpu_count()} CPU cores")
+    print(describe_machine())
     print(f"mspi.forecast gives intervals and checks too; its first call took {first:.1f} s")
     print("chains    draws   NUTS (s)  mspi (s)  ratio  largest difference")
     for chains in CHAINS:
@@ -118,7 +111,7 @@ def main() -> None:
         ours = statistics.median(timings)
         ratio = baseline / ours
         print(f"{chains:6} {draws:9,} {baseline:9.2f} {ours:9.4f} {ratio:6.0f} {gap:12.2%}")
-    print(f"target: a ratio of {TARGET_RATIO}, {'met' if ratio >= TARGET_RATIO else 'missed'}")
+    print(f"against vectorised chains: {verdict(ratio, least=TARGET_RATIO)}")
 
 
 if __name__ == "__main__":

@@ -85,7 +85,7 @@ def locate(log_density: Function, support: Support) -> Frame:
 
     dimension = len(support)
     start = Frame(*map(jax.device_put, (np.zeros(dimension), np.eye(dimension), np.zeros(()))))
-    state = move((start, *map(jax.device_put, (np.True_, np.int64(0)))))
+    state = move((start, jax.device_put(np.True_), jax.device_put(np.int64(0))))
     if traced(state[1]):
         return jax.lax.while_loop(lambda state: state[1], move, state)[0]
     while state[1]:

@@ -45,11 +45,9 @@ def deliver(
     arguments: Sequence[str],
     reader_notes: Sequence[str],
 ) -> None:
-    from mspi_jax.engines.devices import describe_devices
-
     result, path = answer.result, None if command.writes else options.output
     notes = list(dict.fromkeys([*reader_notes, *result.notes]))
-    device = f"Computed on {result.settings.get('device') or describe_devices()}."
+    device = f"Computed on {result.settings['device']}."
     report = getattr(options, "report", None)
     if report or options.format == "table":
         view = import_module(f"mspi_jax.display.{command.name}").view(result)

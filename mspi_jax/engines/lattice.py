@@ -13,7 +13,7 @@ from mspi_jax.engines.convolution import BLOCK, Steps, sum_below
 from mspi_jax.engines.problem import CountLaws, CutPoints, Problem, Solution
 from mspi_jax.numerics.arrays import bucket, pad
 
-_ROUNDING = 1e-12
+_ROUNDING = 4e-12
 _FEWEST_CELLS = 2048
 _MOST_CELLS = 2**21
 _MOST_STORED = 2**27
@@ -52,7 +52,7 @@ def bound_colours(problem: Problem, cuts: CutPoints, tolerance: float) -> Soluti
         high = np.minimum.accumulate(high[:, ::-1], axis=-1)[:, ::-1]
         half = (high - low) / 2
         probabilities.append(np.diff(low + half).clip(0, 1))
-        errors.append((half[:, 1:] + half[:, :-1]).max(axis=-1))
+        errors.append((half[:, 1:] + half[:, :-1]).max(axis=-1) + _ROUNDING)
     return Solution(np.stack(probabilities, axis=1), np.stack(errors, axis=1), "lattice")
 
 
@@ -90,7 +90,7 @@ def _bounds(plan: _Plan, values: np.ndarray, cut: float, cells: int) -> Bounds:
         limit = int(np.floor(room / spacing) - base.sum())
         shifts = (rounded(offsets / spacing) - base[plan.term] for rounded in (np.ceil, np.floor))
         inside = np.array([_convolve(plan, each, limit, cells) for each in shifts])
-    return np.stack([inside[0] - _ROUNDING, inside[1] + (1 - plan.kept) + _ROUNDING]).clip(0, 1)
+    return np.stack([inside[0], inside[1] + (1 - plan.kept)]).clip(0, 1)
 
 
 def _convolve(plan: _Plan, shifts: np.ndarray, limit: int, cells: int) -> np.ndarray:

@@ -103,8 +103,8 @@ def test_the_reports_table_8_cell_is_fragile_and_its_history_is_named():
     assert 0.995e-6 < row["history_index"] < 1e-6
 
 
-def test_many_systems_equal_each_alone_and_compile_nothing_more():
-    systems = [plant(4, seed, f"unit {seed}") for seed in range(8)]
+def test_many_systems_equal_each_alone_and_compile_by_size_not_by_system():
+    systems = [plant(4, seed, f"unit {seed}") for seed in range(64)]
     together = mspi.compare(systems[:4], ["cni", "logcauchy"])
     for system in systems[:4]:
         alone = mspi.compare(system, ["cni", "logcauchy"])
@@ -121,7 +121,7 @@ def test_many_systems_equal_each_alone_and_compile_nothing_more():
     jax.monitoring.register_event_duration_secs_listener(listen)
     mspi.compare(systems[4:], ["cni", "logcauchy"])
     jax.monitoring.unregister_event_duration_listener(listen)
-    assert not any(compiled)
+    assert sum(compiled) <= 3
 
 
 def test_impossible_scenarios_and_fractional_demands_get_notes():

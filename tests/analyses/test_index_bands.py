@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from oracle import seeds, with_history
-from scipy import special, stats
+from scipy import optimize, special, stats
 
 import mspi_jax as mspi
 
 BAND = 0.1
-POWER = 2.5457  # 1 - 2√k/(k+1) is just under BAND here.
+POWER = optimize.brentq(lambda k: 1 - 2 * k**0.5 / (k + 1) - BAND, 1, 100)
 WORKED = with_history(1, 0, 0, 2)
 X = np.linspace(-70, 6, 15_000)
 

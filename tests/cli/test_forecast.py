@@ -24,7 +24,7 @@ def run(tmp_path, capsys):
 def test_csv_has_the_fixed_columns_at_full_precision(run):
     status, out, err = run("--horizon 500 --end 1500 --format csv")
     (row,) = csv.DictReader(io.StringIO(out))
-    assert (status, err) == (0, "")
+    assert (status, err) == (0, "Computed on cpu.\n")
     assert out.startswith("edge,mean,credible_low,credible_high,predictive_low,predictive_high")
     assert float(row["mean"]) == mspi.forecast(mspi.FailureLog(TIMES, 1500), 500).rows[0]["mean"]
 

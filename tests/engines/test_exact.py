@@ -41,11 +41,11 @@ def test_lattice_bounds_contain_the_truth(seed, terms, tolerance):
 
 
 def test_a_likely_history_on_a_threshold_widens_the_error_and_stays_within_it():
-    coin = CountLaws(np.arange(2), np.array([[0.6, 0.4]]), np.zeros(1, int))
-    problem = Problem([coin, coin], [np.array([[0, 0.1]]), np.array([[0, 0.2 - 1e-11]])])
+    die = CountLaws(np.arange(3), np.array([[0.5, 0.4, 0.1]]), np.zeros(1, int))
+    problem = Problem([die, die], [np.array([[0, 0.11, 1]]), np.array([[0, 0.19 - 1e-11, 1]])])
     found = bound_colours(problem, CUTS, 1e-3)
     assert found.error.item() == pytest.approx(0.08)
-    assert abs(found.probabilities[0, 0, 0] - 1) <= found.error.item()
+    assert abs(found.probabilities[0, 0, 0] - 0.81) <= found.error.item()
 
 
 @pytest.mark.parametrize("modes, histories", [(40, 100_000), (400, 20_000)])

@@ -91,4 +91,5 @@ def test_gradients_under_jit_and_vmap_match_finite_differences(prior, reference)
     leaves, structure = jax.tree.flatten(prior)
     direction = structure.unflatten([(-1) ** i * 0.1 for i in range(len(leaves))])
     slopes = jax.tree.leaves(jax.tree.map(np.multiply, jax.grad(loss)(prior), direction))
-    assert sum(slopes) == pytest.approx((loss(moved(1e-5)) - loss(moved(-1e-5))) / 2e-5, rel=1e-6)
+    expected = float(loss(moved(1e-5)) - loss(moved(-1e-5))) / 2e-5
+    assert float(sum(slopes)) == pytest.approx(expected, rel=1e-6)

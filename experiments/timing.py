@@ -1,0 +1,57 @@
+"""What the benchmarks share: clocks, whole processes, and how a ratio is judged."""
+
+import os
+import platform
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+
+CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+MSPI = (sys.executable, "-m", "mspi_jax")
+
+
+class Process(NamedTuple):
+    seconds: float
+    megabytes: float
+
+
+def describe_machine() -> str:
+    device = jax.devices()[0].device_kind
+    return f"device {device}; {CORES} cores, {platform.machine()}; jax {jax.__version__}"
+
+
+def timed(function: Callable[..., Any], *args: Any) -> tuple[Any, float]:
+    began = time.perf_counter()
+    result = jax.block_until_ready(function(*args))
+    return result, time.perf_counter() - began
+
+
+def race(entries: Mapping[str, Callable[[], Any]], rounds: int) -> dict[str, float]:
+    """Median seconds after a warm-up. The entries take turns, so that drift hits all alike."""
+    laps = [[timed(entry)[1] for entry in entries.values()] for _ in range(1 + rounds)]
+    return dict(zip(entries, map(statistics.median, zip(*laps[1:], strict=True)), strict=True))
+
+
+def run_process(*command: str | Path, cache: str | Path) -> Process:
+    """The wall time and peak memory of a command that must succeed."""
+    quiet = dict.fromkeys(("stdout", "stderr"), subprocess.DEVNULL)
+    # An installed package is compiled to bytecode, so the source tree may be too.
+    environment = os.environ | {"MSPI_CACHE_DIR": str(cache), "PYTHONDONTWRITEBYTECODE": ""}
+    began = time.perf_counter()
+    with subprocess.Popen(command, env=environment, **quiet) as child:
+        _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        raise SystemExit(f"this failed: {' '.join(map(str, command))}")
+    unit = 1e6 if sys.platform == "darwin" else 1e3
+    return Process(time.perf_counter() - began, usage.ru_maxrss / unit)
+
+
+def verdict(ratio: float, *, least: float = 0.0, most: float = float("inf")) -> str:
+    target = f"at least {least:g}" if least else f"at most {most:g}"
+    return f"{ratio:.3g} times (target {target}: {'met' if least <= ratio <= most else 'MISSED'})"
