@@ -1,10 +1,11 @@
 """Calibration of the mixture, against the limit and against SciPy's differential evolution.
 
 Evolution gets the same ranges, margin and unsmoothed objective, compiled and vectorised over its
-population. It stops as soon as it comes within 0.001 of the calibration. Neither side's
-compilation is timed.
+population. Each side stops by its own default rule, and neither's compilation is timed. `level`
+is when evolution first came within 0.001 of the calibration, which it cannot itself know.
 """
 
+import math
 import time
 from collections.abc import Callable
 from functools import partial
@@ -14,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from plants import plant
 from scipy.optimize import OptimizeResult, differential_evolution
-from timing import describe_machine, timed, verdict
+from timing import describe_machine, race, timed, verdict
 
 import mspi_jax as mspi
 
@@ -25,7 +26,7 @@ RANGES = {
     "degraded_shape": (1, 10),
 }
 MARGIN, EQUAL = 0.01, 0.001
-PATIENCE = 10
+PATIENCE = 20
 """Evolution is stopped at this many times the calibration's time."""
 
 
@@ -45,43 +46,49 @@ def exact_score(system: mspi.System) -> Callable:
     return jax.jit(jax.vmap(score, in_axes=(1, None)))
 
 
-def evolve(score: Callable, modes: int, cap: float, goal: float, seconds: float) -> OptimizeResult:
-    deadline = time.perf_counter() + seconds
+def evolve(
+    score: Callable, modes: int, cap: float, goal: float, seconds: float
+) -> tuple[OptimizeResult, float]:
+    """The result, and the seconds after which it first reached the goal."""
+    began, level = time.perf_counter(), math.inf
 
-    def finished(intermediate_result: OptimizeResult) -> bool:
-        return intermediate_result.fun <= goal or time.perf_counter() > deadline
+    def out_of_time(intermediate_result: OptimizeResult) -> bool:
+        nonlocal level
+        spent = time.perf_counter() - began
+        level = min(level, spent if intermediate_result.fun <= goal else math.inf)
+        return spent > seconds
 
-    return differential_evolution(
+    result = differential_evolution(
         lambda logs: np.asarray(score(logs, cap)),
         np.log(list(RANGES.values()) * modes),
         rng=0,
-        tol=0,
-        maxiter=10**6,
         polish=False,
         vectorized=True,
         updating="deferred",
-        callback=finished,
+        callback=out_of_time,
     )
+    return result, level
 
 
-def against_evolution(title: str, system: mspi.System, caps: tuple[float, ...]) -> list[float]:
-    calibrate = partial(mspi.calibrate, system, family="mixture", margin=MARGIN)
+def against_evolution(title: str, system: mspi.System, caps: tuple[float, ...]) -> None:
+    family = partial(mspi.calibrate, system, family="mixture", margin=MARGIN)
     score, modes, ratios = exact_score(system), len(system.modes), []
-    _, first = timed(partial(calibrate, max_false_positive=caps[0]))
-    evolve(score, modes, caps[0], goal=2, seconds=0)
+    _, first = timed(partial(family, max_false_positive=caps[0]))
+    evolve(score, modes, caps[0], goal=0, seconds=0)
     print(f"\n{title} (the first call, with compilation: {first:.1f} s)")
-    print("   cap   limit  mean miss  seconds   evolution: mean miss  seconds  ratio")
+    print("   cap   limit  mean miss  seconds   evolution: mean miss  seconds   level")
     for cap in caps:
-        result, ours = timed(partial(calibrate, max_false_positive=cap))
-        limit, miss = result.row()["limit"], result.row()["mean_miss"]
-        rival, theirs = timed(evolve, score, modes, cap, miss + EQUAL, PATIENCE * ours)
+        calibrate = partial(family, max_false_positive=cap)
+        row, ours = calibrate().row(), race({"ours": calibrate}, rounds=3)["ours"]
+        goal = row["mean_miss"] + EQUAL
+        (rival, level), theirs = timed(evolve, score, modes, cap, goal, PATIENCE * ours)
         ratios.append(theirs / ours)
-        stopped = " (stopped short)" * bool(rival.fun > miss + EQUAL)
         print(
-            f"{cap:6g} {limit:7.4f} {miss:10.4f} {ours:8.1f} {rival.fun:22.4f} {theirs:8.1f} "
-            f"{ratios[-1]:6.1f}{stopped}"
+            f"{cap:6g} {row['limit']:7.4f} {row['mean_miss']:10.4f} {ours:8.2f}",
+            f"{rival.fun:22.4f} {theirs:8.2f} {level:7.2f}",
+            "" if rival.success else "(out of time)",
         )
-    return ratios
+    print(f"evolution's time, median: {verdict(float(np.median(ratios)), least=5)}")
 
 
 def large_system() -> None:
@@ -96,8 +103,7 @@ def large_system() -> None:
 def main() -> None:
     jax.config.update("jax_enable_x64", True)
     print(describe_machine())
-    edg = against_evolution("Diesel generator train", mspi.example_system(), (0.05, 0.1, 0.1875))
-    print(f"evolution's time, median: {verdict(float(np.median(edg)), least=5)}")
+    against_evolution("Diesel generator train", mspi.example_system(), (0.05, 0.1, 0.1875))
     against_evolution("Synthetic, 3 modes", plant(3, 1), (0.1,))
     against_evolution("Synthetic, 6 modes", plant(6, 2), (0.1,))
     large_system()

@@ -14,20 +14,23 @@ from mspi_jax.model.descent import Best, Walker, descend
 from mspi_jax.model.prior_set import PriorSet
 from mspi_jax.model.search_space import RANGES, SearchSpace
 from mspi_jax.numerics.arrays import take
-from mspi_jax.numerics.compiling import QUICK_START, tuned_jit
 from mspi_jax.results import Row
 
 DEFAULT_MARGIN = 0.01
 DEFAULT_STARTS = 32
 
-_ROUNDS, _SPARE_ROUNDS = 3, 3
-_STEPS = 150
+_MOST_ROUNDS = 10
+_WORTHWHILE = 2e-4
+"""The search ends when two rounds together lower the mean miss by less than this."""
+_STEPS = 40
 # (temperature, learning rate) at the start and at the end of a round.
-_FIRST_ROUND = np.geomspace((0.3, 0.15), (0.02, 0.02), _STEPS)
-_LATER_ROUNDS = np.geomspace((0.1, 0.05), (0.01, 0.01), _STEPS)
+_FIRST_ROUND = np.geomspace((0.3, 0.3), (0.02, 0.04), _STEPS)
+_LATER_ROUNDS = np.geomspace((0.1, 0.1), (0.01, 0.02), _STEPS)
 _LEADERS = 4
-_SCATTER = 0.2
+_SCATTER = (0.1, 1.0)
 _ROUNDING_MARGIN = 1e-3
+
+_descend = jax.jit(descend)
 
 
 class Found(NamedTuple):
@@ -54,28 +57,32 @@ class Search:
         shape = self._starts, *self._space.log_ranges.shape[:2]
         walkers: Any = Walker(random.uniform(-1, 1, shape), np.zeros(self._starts))  # type: ignore[arg-type]
         checked: list[Found] = []
+        winners: list[Found] = []
         aim = cap
-        for number in range(_ROUNDS + _SPARE_ROUNDS):
+        for number in range(_MOST_ROUNDS):
             schedule = _LATER_ROUNDS if number else _FIRST_ROUND
             settings = schedule, aim, self._margin + _ROUNDING_MARGIN
-            best = tuned_jit(descend, QUICK_START)(self._space, self._landscape, walkers, *settings)
+            best = _descend(self._space, self._landscape, walkers, *settings)
             leaders = _leaders(jax.device_get(best))
             fresh = list(self._check(leaders, cap))
             checked += fresh
+            if feasible := [found for found in checked if _worst_case(found) <= cap]:
+                winners.append(min(feasible, key=_miss))
+            if len(winners) > 2 and _miss(winners[-3]) - _miss(winners[-1]) < _WORTHWHILE:
+                break
             if progress:
-                progress(min(number + 1, _ROUNDS), _ROUNDS)
-            feasible = [found for found in checked if _worst_case(found) <= cap]
-            if feasible and number + 1 >= _ROUNDS:
-                return min(feasible, key=lambda found: found.figures["mean_miss"])
+                progress(number + 1, _MOST_ROUNDS)
             # The search's own histories may be a sample. Aim off by as much as they misjudged.
             bias = np.array(list(map(_worst_case, fresh))) - leaders.false_positive
             aim = float(np.clip(cap - np.median(bias), cap / 2, 1))
             walkers = take(leaders.walker, np.arange(self._starts) % len(fresh))
             scatter = (
-                random.normal(0, _SCATTER, shape)
-                * (np.arange(shape[0]) >= len(fresh))[:, None, None]
+                random.normal(size=shape) * np.geomspace(*_SCATTER, self._starts)[:, None, None]
             )
+            scatter[: len(fresh)] = 0
             walkers = walkers._replace(point=(walkers.point + scatter).clip(-1, 1))
+        if winners:
+            return winners[-1]
         raise ConvergenceError(
             f"no {self._space.family} prior in the searched ranges keeps false positives within "
             f"{cap:g}; the fewest reached were {min(map(_worst_case, checked)):.3g}, so raise "
@@ -93,6 +100,10 @@ def _leaders(best: Best) -> Best:
     """The best few walkers that found different rules."""
     _, distinct = np.unique(np.round(best.score, 9), return_index=True)
     return take(best, distinct[:_LEADERS])
+
+
+def _miss(found: Found) -> float:
+    return found.figures["mean_miss"]
 
 
 def _worst_case(found: Found) -> float:

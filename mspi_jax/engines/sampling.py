@@ -29,17 +29,19 @@ class Tally(NamedTuple):
     steps: tuple[UInt32[np.ndarray, " _width"], ...]
 
     def empty(self, batch: int) -> Int[Array, " cells"]:
-        return jnp.zeros(math.prod(map(len, self.steps)), jnp.int32)
+        """One cell more than there are histories takes the lanes past the end of a range."""
+        return jnp.zeros(math.prod(map(len, self.steps)) + 1, jnp.int32)
 
     def add(self, counts: Array, high: Words, low: Words, wanted: Array) -> Array:
         words = [word for key in self.keys for word in threefry(key, high, low)]
         cell = jnp.zeros(len(low), jnp.int32)
         for word, steps in zip(words, self.steps, strict=False):
             cell = cell * len(steps) + _position(word, steps)
-        return counts.at[jnp.where(wanted, cell, len(counts))].add(1, wrap_negative_indices=False)
+        cell = jnp.where(wanted, cell, len(counts) - 1)
+        return counts.at[cell].add(1, mode="promise_in_bounds", wrap_negative_indices=False)
 
     def total(self, counts: Array) -> Int[Array, " cells"]:
-        return counts.astype(jnp.int64)
+        return counts[:-1].astype(jnp.int64)
 
 
 class Pairs(NamedTuple):

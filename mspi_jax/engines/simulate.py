@@ -21,7 +21,7 @@ _NEVER = 2**32 - 1
 _MOST_TALLIED = 2**20
 _WIDEST_JOINT = 24
 # A CPU's batch fits its cache; an accelerator's is large enough to fill it.
-_CPU_BATCH, _ACCELERATOR_BATCH = 2**12, 2**20
+_TALLY_BATCH, _CPU_BATCH, _ACCELERATOR_BATCH = 2**14, 2**12, 2**20
 _CPU_DRAWS, _ACCELERATOR_DRAWS = 2**27, 2**32
 
 
@@ -48,7 +48,6 @@ class Simulator:
         self._cuts = np.array(cuts)
         self._mesh = Mesh(np.array(devices), ("histories",))
         self._draw = tuned_jit(draw_range, WIDE_VECTORS, 3, 4)
-        self._batch = batch or (_CPU_BATCH if on_cpu else _ACCELERATOR_BATCH)
 
         # Terms of like width are paired. The order fixes which words a term gets: keep it.
         ladders = [[_Ladder.of(law) for law in term.laws] for term in problem.laws]
@@ -61,6 +60,8 @@ class Simulator:
         self._widths = np.array([[len(each.steps) for each in row] for row in self._ladders])
         self._shape = [_searchable(width) for width in self._widths.max(axis=0).tolist()]
         self._tallies = on_cpu and math.prod(self._shape) <= _MOST_TALLIED
+        cpu_batch = _TALLY_BATCH if self._tallies else _CPU_BATCH
+        self._batch = batch or (cpu_batch if on_cpu else _ACCELERATOR_BATCH)
 
         draws = (_CPU_DRAWS if on_cpu else _ACCELERATOR_DRAWS) * len(devices)
         self.range_size = min(2**30, draws // (len(order) * (1 if self._tallies else 4)))
