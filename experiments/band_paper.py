@@ -31,6 +31,7 @@ LOOKS = {
 PAIRS = [("base", "lower"), ("base", "upper"), ("lower", "upper")]
 TABLE_4 = {"H": (0.69916, 0.69590, 0.99982), "KL": (66.724, 7.552, 27.101)}
 TABLE_5 = {"H": (0.72191, 0.00713, 0.77096), "KL": (5.1661, 0.02869, 4.43343)}
+REGIONS, CDFS = "50% and 90% regions", "CDF at 0.1 and 0.5"
 POISSON_SPREAD = 1.945
 PRINTED_CELLS = "{end_year}-{years_ahead} {prior:5} {observed:>8} {mean:>6} {low:>5} {high:>6}"
 INTERVAL_CELLS = "{credible_low:5.1f} {credible_high:5.1f}  {predictive_low:4} {predictive_high:4}"
@@ -81,8 +82,7 @@ def contours(
     axes: Axes, edge: str, x: np.ndarray, y: np.ndarray, z: np.ndarray, levels: list
 ) -> None:
     colour, dashes, _ = LOOKS[edge]
-    lines = axes.contour(x, y, z.T, levels, colors=colour, linestyles=dashes)
-    axes.clabel(lines, fontsize=7)
+    axes.contour(x, y, z.T, levels, colors=colour, linestyles=dashes)
     axes.plot([], [], color=colour, linestyle=dashes, label=edge)
 
 
@@ -108,7 +108,7 @@ def figure_1() -> Figure:
     logs = np.linspace(-40, 3, 900)
     draw_band(*panels, bands.Band(exponentials(1 / 2, 1 / 3), *weights), logs, logs)
     for axes, title in zip(
-        panels, ("(a) regions of probability 0.5 and 0.9", "(b) CDFs"), strict=True
+        panels, (f"(a) {REGIONS}", f"(b) {CDFS}"), strict=True
     ):
         axes.set(title=title, xlabel="θ₁", ylabel="θ₂", xscale="log", yscale="log")
         axes.set(xlim=(1e-7, 10), ylim=(1e-7, 10))
@@ -123,10 +123,10 @@ def figure_2(prior: bands.Band, posterior: bands.Band) -> Figure:
     draw_band(*top, prior, np.linspace(-10, 10, 600), np.linspace(-30, 3, 900))
     draw_band(*bottom, posterior, np.linspace(5.5, 6.2, 400), np.linspace(-0.75, 0, 400))
     titles = (
-        "(a) priors: regions",
-        "(b) priors: CDFs",
-        "(c) posteriors: regions",
-        "(d) posteriors: CDFs",
+        f"(a) priors: {REGIONS}",
+        f"(b) priors: {CDFS}",
+        f"(c) posteriors: {REGIONS}",
+        f"(d) posteriors: {CDFS}",
     )
     for axes, title in zip([*top, *bottom], titles, strict=True):
         axes.set(title=title, xlabel="M", ylabel="β")

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -31,6 +32,12 @@ class Assessment(Result):
     systems: tuple[System, ...]
     thresholds: Thresholds
     band: float | None
+    _panel: Panel
+
+    @cached_property
+    def parameters(self) -> Table:
+        """Each prior's parameters for each mode, as derived or fitted."""
+        return self._panel.parameters(self.systems)
 
 
 def assess(
@@ -81,6 +88,7 @@ def assess(
         systems=systems,
         thresholds=thresholds,
         band=band,
+        _panel=panel,
     )
 
 

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mspi_jax.analyses.inputs import Names, PriorsLike, as_prior_sets, prefix, treatments_for
+from mspi_jax.analyses.inputs import Names, PriorsLike, as_prior_sets, label, prefix, treatments_for
 from mspi_jax.engines.problem import Problem
 from mspi_jax.errors import InputError, PriorError
 from mspi_jax.model.mode_priors import ModePriors, apply_priors
+from mspi_jax.model.prior_set import named_parameters
 from mspi_jax.model.roster import Roster
 from mspi_jax.model.study import Study, plan_study, split_cells
-from mspi_jax.results import Row
+from mspi_jax.results import Row, Table
 from mspi_jax.system import System
 
 
@@ -61,6 +62,21 @@ class Panel:
     @property
     def notes(self) -> tuple[str, ...]:
         return tuple(self._notes)
+
+    def parameters(self, systems: Sequence[System]) -> Table:
+        rows = []
+        for member in self.members:
+            groups = [named_parameters(priors) for priors in member.groups]
+            for number, system in enumerate(systems):
+                rows += [
+                    label(system, systems)
+                    | {"prior": member.priors.name, "mode": self.roster.modes[row].name}
+                    | {"parameter": name, "value": float(values[member.slot[row]])}
+                    for row in self.roster.rows(number)
+                    if row not in member.problems
+                    for name, values in groups[member.group[row]].items()
+                ]
+        return Table(tuple(rows))
 
     def note(self, labels: Row, text: str) -> None:
         self._notes[prefix(labels) + text] = None

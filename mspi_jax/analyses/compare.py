@@ -39,6 +39,12 @@ class Comparison(Result):
     _cases: Sequence[Case]
     _solutions: Sequence[Solution]
     _weights: Mapping[str, float]
+    _panel: Panel
+
+    @cached_property
+    def parameters(self) -> Table:
+        """Each prior's parameters for each mode, as derived or fitted."""
+        return self._panel.parameters(self.systems)
 
     @cached_property
     def summary(self) -> Table:
@@ -153,6 +159,7 @@ def compare(
         _cases=cases,
         _solutions=solutions,
         _weights=shares,
+        _panel=panel,
     )
 
 

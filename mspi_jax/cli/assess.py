@@ -13,7 +13,7 @@ def _add_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_band(parser)
     parser.add_argument(
         "--table",
-        choices=("index", "modes"),
+        choices=("index", "modes", "parameters"),
         default="index",
         help="which table CSV and JSON print",
     )
@@ -31,7 +31,8 @@ def _run(options: argparse.Namespace) -> Answer:
         band=options.band,
         **shared.rule(options),
     )
-    return Answer(result, result.modes if options.table == "modes" else None, cautions(result))
+    table = None if options.table == "index" else getattr(result, options.table)
+    return Answer(result, table, cautions(result))
 
 
 COMMAND = Command(

@@ -19,7 +19,7 @@ def _add_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_tolerance(parser)
     parser.add_argument(
         "--table",
-        choices=("colours", "summary", "fragility"),
+        choices=("colours", "summary", "fragility", "frontier", "parameters"),
         default="colours",
         help="which table CSV and JSON print",
     )
@@ -80,7 +80,7 @@ def _run(options: argparse.Namespace) -> Answer:
         )
     if options.table == "fragility":
         return Answer(result, result.fragility())
-    table = result.summary if options.table == "summary" else None
+    table = None if options.table == "colours" else getattr(result, options.table)
     return Answer(result, table, fragility_warning(result))
 
 

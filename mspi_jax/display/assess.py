@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from mspi_jax.analyses.assess import CONFLICT, Assessment
 from mspi_jax.analyses.evidence import WIDEST_BAND
 from mspi_jax.colours import COLOURS
-from mspi_jax.display.view import Cell, Grid, View
+from mspi_jax.display.view import Cell, Grid, View, by_prior
 from mspi_jax.display.words import MISSING, listed, number, scientific, span, toned, which
 from mspi_jax.results import Row, Table
 
 
 def view(result: Assessment) -> View:
-    grids = [_index(result)]
+    grids = [_index(result), *([_ranges(result, result.band)] if result.band else [])]
     if len(result.systems) == 1:
         grids += [_modes(rows) for rows in result.modes.groups("treatment").values()]
     return View("Assessment", [*_verdict(result), *cautions(result), *_band(result)], grids)
@@ -83,24 +83,21 @@ def _band(result: Assessment) -> Iterator[str]:
 
 
 def _index(result: Assessment) -> Grid:
-    labels = [name for name in ("system", "treatment", "prior") if name in result.columns]
-    headers, caption = (
-        [*labels, "URI", "UAI", "index", "colour"],
-        f"Thresholds: {result.thresholds}.",
+    def cells(row: Row) -> list[Cell]:
+        return [*(scientific(row[name]) for name in ("uri", "uai", "index")), toned(row["colour"])]
+
+    headers = ["URI", "UAI", "index", "colour"]
+    return by_prior("Index", result, headers, cells, f"Thresholds: {result.thresholds}.")
+
+
+def _ranges(result: Assessment, band: float) -> Grid:
+    return by_prior(
+        f"Over every prior in a band of {band:g}",
+        result,
+        ["index", "colour", "certain below"],
+        lambda row: _band_cells(row, band),
+        "The last column is the smallest band in which the colour is not certain.",
     )
-    rows: list[list[Cell]] = [
-        [
-            *(row[name] for name in labels),
-            *(scientific(row[name]) for name in ("uri", "uai", "index")),
-            toned(row["colour"]),
-            *(_band_cells(row, result.band) if result.band else ()),
-        ]
-        for row in result
-    ]
-    if result.band:
-        headers += ["index in band", "colour in band", "certain below"]
-        caption += " The last column is the smallest band in which the colour is not certain."
-    return Grid("Index", headers, rows, labels=len(labels), caption=caption)
 
 
 def _band_cells(row: Row, band: float) -> list[str]:
@@ -115,7 +112,7 @@ def _band_cells(row: Row, band: float) -> list[str]:
 
 
 def _modes(table: Table) -> Grid:
-    rows = []
+    treatment, rows = table.rows[0]["treatment"], []
     for (mode,), own in table.groups("mode").items():
         for place, row in enumerate(own):
             figures = (
@@ -124,13 +121,15 @@ def _modes(table: Table) -> Grid:
             head = ["", ""] if place else [mode, number(row["observed"])]
             rows.append([*head, row["prior"], *figures, _margin(row), _tail(row)])
     return Grid(
-        f"Modes, {table.rows[0]['treatment']}",
+        f"Modes, {treatment}",
         ["mode", "seen", "prior", "mean", "contribution", "one more", "margin", "tail"],
         rows,
         labels=3,
         caption="The mean is the posterior's. The margin is the further failures, or hours "
         "unavailable, that reach the next colour. The tail is the prior's chance of so extreme a "
-        "count; ! marks a conflict.",
+        "count; ! marks a conflict."
+        + " A host counts its lumped modes' failures too."
+        * (treatment == "lumped"),
     )
 
 

@@ -5,15 +5,16 @@ from collections.abc import Iterator
 from mspi_jax.analyses.compare import DEFAULT_SHIFT, Comparison
 from mspi_jax.analyses.fragility import LARGE_SWING
 from mspi_jax.colours import COLOURS
-from mspi_jax.display.view import Cell, Grid, View
+from mspi_jax.display.view import Cell, Grid, View, by_prior
 from mspi_jax.display.words import listed, percent, probability, span, toned, which
 from mspi_jax.results import Row, Table
 
 _MOST_FRAGILE = 6
+_RATES = {"false_positive": "false positive", "mean_miss": "mean miss"}
 
 
 def view(result: Comparison) -> View:
-    grids = [_summary(result)]
+    grids = [_summary(result), *([_ranges(result)] if result.band else [])]
     if len(result.systems) == 1:
         grids += [_colours(rows) for rows in result.groups("treatment").values()]
     if fragile := _fragile(result):
@@ -27,7 +28,7 @@ def fragility_warning(result: Comparison) -> list[str]:
     if not (fragile := _fragile(result)):
         return []
     worst = fragile[0]
-    cause = f", because the history {worst['history']} changes colour" if worst["history"] else ""
+    cause = f", because the history ({worst['history']}) changes colour" if worst["history"] else ""
     return [
         f"Warning: {len(fragile)} of the {len(result)} results are fragile. With the thresholds "
         f"moved by {DEFAULT_SHIFT:.0%}, {which(worst, 'scenario')} moves by "
@@ -86,32 +87,30 @@ def _answer(result: Comparison) -> Iterator[str]:
 
 
 def _summary(result: Comparison) -> Grid:
-    labels = [name for name in ("system", "treatment", "prior") if name in result.columns]
-    headers = [*labels, "false positive", "mean miss", "limit", "above limit"]
+    def cells(row: Row) -> list[str]:
+        bounds = (
+            f"~{max(row[name], 0):.3f}" if row["limit_estimated"] else probability(row[name])
+            for name in ("limit", "above_limit")
+        )
+        return [*(probability(row[name]) for name in _RATES), *bounds]
+
     caption = "The limit is the least mean miss of any rule with as many false positives."
     if any(row["limit_estimated"] for row in result.summary):
         caption += " ~ marks an estimate from sampled histories."
-    if result.band is not None:
-        headers += ["false positive in band", "mean miss in band"]
-    return Grid(
-        "False positives and misses",
-        headers,
-        [[*(row[name] for name in labels), *_summary_cells(row)] for row in result.summary],
-        labels=len(labels),
-        caption=f"{caption} Method: {result.settings['method']}, "
-        f"at most {result.settings['largest error']}.",
-    )
+    caption += f" Method: {result.settings['method']}, at most {result.settings['largest error']}."
+    headers = [*_RATES.values(), "limit", "above limit"]
+    return by_prior("False positives and misses", result.summary, headers, cells, caption)
 
 
-def _summary_cells(row: Row) -> list[str]:
-    cells = [probability(row["false_positive"]), probability(row["mean_miss"])]
-    for column in ("limit", "above_limit"):
-        cells.append(
-            f"~{max(row[column], 0):.3f}" if row["limit_estimated"] else probability(row[column])
-        )
-    for name in ("false_positive", "mean_miss") if "mean_miss_low" in row else ():
-        cells.append(span(probability(row[f"{name}_low"]), probability(row[f"{name}_high"])))
-    return cells
+def _ranges(result: Comparison) -> Grid:
+    def cells(row: Row) -> list[str]:
+        return [
+            span(probability(row[f"{name}_low"]), probability(row[f"{name}_high"]))
+            for name in _RATES
+        ]
+
+    title = f"Over every prior in a band of {result.band:g}"
+    return by_prior(title, result.summary, list(_RATES.values()), cells)
 
 
 def _colours(table: Table) -> Grid:

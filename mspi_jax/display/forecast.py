@@ -27,13 +27,12 @@ def _answer(result: Forecast) -> Iterator[str]:
     fleet = f" of {len(log.systems):,} systems" if len(log.systems) > 1 else ""
     failures = "1 failure" if len(log.times) == 1 else f"{len(log.times):,} failures"
     since = f" from {log.start:%Y-%m-%d}" if log.start else ""
-    yield f"The log has {failures}{fleet}, observed{since} up to age {_age(log.end)}{unit}."
     expected = "the expected number of failures is infinite"
     if base["mean"] is not None:
         expected = f"expect {_figure(base['mean'])} failures{' per system' if fleet else ''}"
     yield (
-        f"From then to age {_age(base['window_end'])}{unit}, {expected}; the count will be "
-        f"{_interval(base, 'predictive')} with at least {_level(result)} probability."
+        f"From age {_age(log.end)} to {_age(base['window_end'])}{unit}, {expected}; the count "
+        f"will be {_interval(base, 'predictive')} with at least {_level(result)} probability."
     )
     if result.weights:
         lower, upper = (result.where(edge=edge).rows[0] for edge in ("lower", "upper"))
@@ -41,6 +40,7 @@ def _answer(result: Forecast) -> Iterator[str]:
             "Over every prior in the band, that expectation lies between "
             f"{_figure(lower['mean'])} and {_figure(upper['mean'])}."
         )
+    yield f"The log has {failures}{fleet}, observed{since} up to age {_age(log.end)}{unit}."
     trend = result.checks.row(check="trend")
     if trend["verdict"] in _TRENDS:
         shape = result.parameters.row(parameter="shape", edge="base")

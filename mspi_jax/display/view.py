@@ -1,7 +1,9 @@
 """A result put into words and cells, which the terminal and the report both lay out."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+
+from mspi_jax.results import Row, Table
 
 
 @dataclass(frozen=True)
@@ -33,3 +35,16 @@ class View:
     title: str
     answer: Sequence[str]
     grids: Sequence[Grid]
+
+
+def by_prior(
+    title: str,
+    table: Table,
+    headers: Sequence[str],
+    cells: Callable[[Row], Sequence[Cell]],
+    caption: str = "",
+) -> Grid:
+    """A grid whose rows begin with their system, treatment and prior."""
+    labels = [name for name in ("system", "treatment", "prior") if name in table.columns]
+    rows = [[*(row[name] for name in labels), *cells(row)] for row in table]
+    return Grid(title, [*labels, *headers], rows, len(labels), caption)

@@ -2,7 +2,7 @@
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter, ScalarFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from mspi_jax.analyses.assess import Assessment
 from mspi_jax.figures.selection import first_or
@@ -37,7 +37,8 @@ def contributions(
     left.set_xlabel("contribution to the index")
     most = max([10, *(row["margin"] or 0 for row in shown if row["kind"] != "unavailability")])
     right.set(xlim=(0.8, 1.3 * most), xscale="log", xlabel="more failures to the next colour")
-    right.xaxis.set(major_formatter=ScalarFormatter(), minor_formatter=NullFormatter())
+    right.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if most < 200 else (1,)))
+    right.xaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
     for panel, labels in (
         (left, [literal(mode, 24) for mode in modes]),
         (right, [""] * len(modes)),

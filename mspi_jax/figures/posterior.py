@@ -27,7 +27,7 @@ def posterior_means(result: Update, *, most_failures: int | None = None) -> Figu
     unit = "demands" if result.kind == "demand" else "units of time"
     axes.set(xlabel=f"failures in {result.exposure:g} {unit}", ylabel="posterior mean")
     axes.set_ylim(bottom=0)
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     axes.legend(frameon=False)
     return figure
 

@@ -1,6 +1,7 @@
 """A named choice of prior for every mode of a system."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -60,9 +61,14 @@ def rules_for(priors: PriorSet, names: list[str]) -> list[Rule | None]:
     return [by_name.get(name.casefold(), priors.default) for name in names]
 
 
+def named_parameters(prior: Prior) -> dict[str, Any]:
+    """A prior's parameters by their path in it, such as `components[0].alpha`."""
+    leaves = ((jax.tree_util.keystr(path)[1:], x) for path, x in jax.tree.leaves_with_path(prior))
+    return {name: value for name, value in leaves if not name.endswith("link.demand")}
+
+
 def _describe(rule: Rule) -> str:
     if isinstance(rule, Recipe):
         return str(rule)
-    leaves = jax.tree.leaves_with_path(rule)
-    values = (f"{jax.tree_util.keystr(path)[1:]} {float(leaf):.12g}" for path, leaf in leaves)
+    values = (f"{name} {float(value):.12g}" for name, value in named_parameters(rule).items())
     return f"{type(rule).__name__} ({', '.join(values)})"

@@ -7,7 +7,7 @@ import jinja2
 
 from mspi_jax.display.view import View
 from mspi_jax.report.pictures import pictures
-from mspi_jax.report.record import facts, system_grids
+from mspi_jax.report.record import facts, prior_grids, system_grids
 from mspi_jax.results import Result, printable
 
 
@@ -28,6 +28,6 @@ def render(
         notes=notes,
         pictures=pictures(result),
         facts=facts(result, command, paths),
-        inputs=system_grids(result),
+        inputs=system_grids(result) + prior_grids(result),
         about_index=hasattr(result, "systems"),
     )

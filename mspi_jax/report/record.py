@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from dataclasses import fields
 from importlib.metadata import version
 
+from mspi_jax.analyses.assess import Assessment
+from mspi_jax.analyses.compare import Comparison
 from mspi_jax.display.view import Grid
 from mspi_jax.files.checkpoint import digest
 from mspi_jax.files.text import read_bytes
@@ -48,6 +50,17 @@ def system_grids(result: Result) -> list[Grid]:
     used = [place for place in range(len(headers)) if any(row[place] for row in rows)]
     headers, *rows = ([row[place] for place in used] for row in (headers, *rows))
     return [Grid("The modes as read", headers, rows, labels=headers.index("kind") + 1)]
+
+
+def prior_grids(result: Result) -> list[Grid]:
+    """The priors as they were built. Those of many systems are left to `--table parameters`."""
+    if not isinstance(result, Comparison | Assessment) or len(result.systems) > 1:
+        return []
+    rows = [
+        [*key, ", ".join(f"{row['parameter']} {row['value']:.7g}" for row in own)]
+        for key, own in result.parameters.groups("prior", "mode").items()
+    ]
+    return [Grid("The priors as built", ["prior", "mode", "parameters"], rows, labels=3)]
 
 
 def _systems(result: Result) -> Sequence[System]:

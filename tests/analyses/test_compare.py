@@ -84,6 +84,13 @@ def test_the_summary_has_the_reference_misses_and_no_prior_beats_the_limit(resul
     assert all(row["above_limit"] >= 0 and not row["limit_estimated"] for row in result.summary)
 
 
+def test_the_fitted_parameters_can_be_read(result):
+    fitted = {
+        r["parameter"]: r["value"] for r in result.parameters.where(prior="lognormal", mode="FOTP")
+    }
+    assert fitted == pytest.approx({"mu": -7.342716, "sigma": 1.478344}, abs=1e-6)
+
+
 def test_weights_change_the_mean_miss():
     weights = dict.fromkeys(["EDG FTL", "EDG FTR", "FOTP"], 0) | {"all": 3}
     row = mspi.compare(EDG, "cni", treatments="separate", weights=weights).summary.row()
