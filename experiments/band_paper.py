@@ -107,9 +107,7 @@ def figure_1() -> Figure:
     panels = figure.subplots(1, 2)
     logs = np.linspace(-40, 3, 900)
     draw_band(*panels, bands.Band(exponentials(1 / 2, 1 / 3), *weights), logs, logs)
-    for axes, title in zip(
-        panels, (f"(a) {REGIONS}", f"(b) {CDFS}"), strict=True
-    ):
+    for axes, title in zip(panels, (f"(a) {REGIONS}", f"(b) {CDFS}"), strict=True):
         axes.set(title=title, xlabel="θ₁", ylabel="θ₂", xscale="log", yscale="log")
         axes.set(xlim=(1e-7, 10), ylim=(1e-7, 10))
     panels[1].legend(loc="lower left")

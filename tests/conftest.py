@@ -1,14 +1,20 @@
 import os
+import shlex
+from collections import namedtuple
 from pathlib import Path
 
 import jax
 import pytest
 from hypothesis import settings
 
+from mspi_jax.cli.main import main
+
 jax.config.update("jax_enable_x64", True)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+Run = namedtuple("Run", "status out err")
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -16,8 +22,21 @@ def compilation_cache(tmp_path_factory):
     """One cache for the run, shared by the workers and their subprocesses."""
     base = tmp_path_factory.getbasetemp()
     folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache"
+    cache = {
+        "jax_compilation_cache_dir": str(folder),
+        "jax_persistent_cache_min_compile_time_secs": 0,
+    }
+    for name, value in cache.items():
+        jax.config.update(name, value)
+        os.environ[name.upper()] = str(value)
     os.environ["MSPI_CACHE_DIR"] = str(folder)
-    return folder
+
+
+@pytest.fixture
+def mspi_command(tmp_path, monkeypatch, capsys):
+    """Run the command in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+    return lambda line: Run(main(shlex.split(line)), *capsys.readouterr())
 
 
 @pytest.fixture(scope="session")

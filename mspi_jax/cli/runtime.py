@@ -3,6 +3,7 @@
 import argparse
 import os
 import re
+import sys
 import tempfile
 import warnings
 from pathlib import Path
@@ -83,7 +84,16 @@ def _join(cluster: str) -> None:
         "heartbeat_timeout_seconds": HEARTBEAT_SECONDS,
         "shutdown_timeout_seconds": JOIN_SECONDS,
     }
-    jax.distributed.initialize(**(_by_hand(cluster) if cluster else _by_launcher()), **limits)  # type: ignore[arg-type]
+    place = _by_hand(cluster) if cluster else _by_launcher()
+    _reserve_stdout()
+    jax.distributed.initialize(**place, **limits)  # type: ignore[arg-type]
+
+
+def _reserve_stdout() -> None:
+    """Gloo prints to descriptor 1. Send that to standard error, and keep a copy for results."""
+    sys.stdout.flush()
+    sys.stdout = os.fdopen(os.dup(1), "w", encoding=sys.stdout.encoding, errors=sys.stdout.errors)
+    os.dup2(2, 1)
 
 
 def _by_launcher() -> dict:

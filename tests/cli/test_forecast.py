@@ -5,18 +5,17 @@ import json
 import pytest
 
 import mspi_jax as mspi
-from mspi_jax.cli.main import main
 
 TIMES = [5, 40, 43, 175, 389, 712, 747, 795, 1299, 1478]
 PRIOR = "--prior-count 12 --prior-shape 0.6"
 
 
 @pytest.fixture
-def run(tmp_path, capsys):
+def run(tmp_path, mspi_command):
     def run(options, times=TIMES):
         path = tmp_path / "log.csv"
         path.write_text("\n".join(map(str, ["time", *times])))
-        return main(["forecast", str(path), *options.split()]), *capsys.readouterr()
+        return mspi_command(f"forecast log.csv {options}")
 
     return run
 

@@ -1,0 +1,139 @@
+"""What only a real process can show: start-up, several devices, signals and other processes."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+
+import pytest
+
+import mspi_jax as mspi
+from mspi_jax.cli.runtime import HEARTBEAT_SECONDS
+
+SIMULATE = "compare --prior cni --treatment lumped --method simulate --seed 5 --format json"
+ENDLESS = f"{SIMULATE} --histories 1e14 --checkpoint run.json"
+
+
+@pytest.fixture
+def start(tmp_path):
+    # A shell's background job ignores Ctrl-C, and its children would inherit that.
+    children, former = [], signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    def start(line, *flags, **environment):
+        children.append(
+            subprocess.Popen(
+                [sys.executable, *flags, "-m", "mspi_jax", *line.split()],
+                cwd=tmp_path,
+                env=os.environ | environment,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.PIPE,
+                text=True,
+            )
+        )
+        return children[-1]
+
+    yield start
+    signal.signal(signal.SIGINT, former)
+    for child in children:
+        child.kill()
+        child.communicate()
+
+
+def finish(child, seconds=120):
+    out, err = child.communicate(timeout=seconds)
+    return child.returncode, out, err
+
+
+def on_one_device(histories, **chosen):
+    run = {"treatments": "lumped", "method": "simulate", "seed": 5, "histories": histories}
+    return list(mspi.compare(None, "cni", **run, **chosen))
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+def drawn(checkpoint):
+    return sum(json.loads(checkpoint.read_text())["counts"]) if checkpoint.exists() else 0
+
+
+def pair(start, line, launcher="flag"):
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    line += " --cpu-devices 1 --distributed"
+    if launcher == "flag":
+        return [start(f"{line} 127.0.0.1:{port},2,{rank}") for rank in "01"]
+    job = {"SLURM_JOB_ID": "1", "SLURM_STEP_NODELIST": "127.0.0.1", "SLURM_NTASKS": "2"}
+    job |= {"JAX_COORDINATOR_PORT": str(port), "JAX_COORDINATOR_BIND_ADDRESS": f"127.0.0.1:{port}"}
+    return [start(line, **job, SLURM_PROCID=rank, SLURM_LOCALID=rank) for rank in "01"]
+
+
+def test_help_and_version_import_no_numerics(start):
+    for flag, expected in (("--help", "calibrate"), ("--version", mspi.__version__)):
+        status, out, imports = finish(start(flag, "-X", "importtime"))
+        modules = {line.rpartition("|")[2].strip() for line in imports.splitlines()}
+        assert status == 0 and expected in out
+        assert "mspi_jax.cli.parser" in modules and not modules & {"jax", "numpy"}
+
+
+def test_an_unwritable_cache_is_no_error(start, tmp_path):
+    (tmp_path / "file").touch()
+    line = "update --kind rate --failures 1 --exposure 10 --prior jeffreys"
+    status, out, err = finish(start(line, MSPI_CACHE_DIR=str(tmp_path / "file" / "cache")))
+    assert (status, err) == (0, "") and "1.50e-01" in out
+
+
+def test_an_absent_gpu_is_an_error(start):
+    status, out, err = finish(start("compare --device gpu", JAX_PLATFORMS="cpu"))
+    assert (status, out) == (2, "") and "no GPU" in err
+
+
+def test_three_devices_give_the_counts_of_one(start):
+    _, out, err = finish(start(f"{SIMULATE} --histories 100003 --cpu-devices 3 --batch-size 777"))
+    assert json.loads(out) == on_one_device(100_003)
+    assert "cpu, 3 devices" in err
+
+
+@pytest.mark.parametrize("launcher", ["flag", "slurm"])
+def test_two_processes_give_the_counts_of_one(start, launcher):
+    (_, out, err), other = map(finish, pair(start, f"{SIMULATE} --histories 100003", launcher))
+    assert json.loads(out) == on_one_device(100_003)
+    assert "2 devices in 2 processes" in err and other[:2] == (0, "")
+
+
+def test_a_lost_worker_ends_the_run_without_an_answer(start, tmp_path):
+    leader, worker = pair(start, ENDLESS)
+    wait_for((tmp_path / "run.json").exists)
+    worker.kill()
+    status, out, _ = finish(leader, 3 * HEARTBEAT_SECONDS)
+    assert status != 0 and out == ""
+
+
+def test_a_killed_run_resumes_on_other_devices_to_the_same_counts(start, tmp_path):
+    size, checkpoint = 300_000_000, tmp_path / "run.json"
+    line = f"{SIMULATE} --scenario all --histories {size} --checkpoint run.json"
+    slow = start(f"{line} --cpu-devices 1 --batch-size 8")
+    wait_for(checkpoint.exists)
+    # A pause makes the next save fall due, however fast this machine is.
+    slow.send_signal(signal.SIGSTOP)
+    time.sleep(5)
+    slow.send_signal(signal.SIGCONT)
+    wait_for(lambda: drawn(checkpoint))
+    slow.kill()
+    assert finish(slow)[0] == -signal.SIGKILL and drawn(checkpoint) < size
+    resumed = finish(start(f"{line} --cpu-devices 2"))
+    assert json.loads(resumed[1]) == on_one_device(size, scenarios="all")
+
+
+def test_ctrl_c_exits_cleanly_and_leaves_a_checkpoint(start, tmp_path):
+    child = start(ENDLESS)
+    wait_for((tmp_path / "run.json").exists)
+    child.send_signal(signal.SIGINT)
+    assert finish(child) == (130, "", "mspi: interrupted. Run the same command to resume.\n")
+    assert [path.name for path in tmp_path.iterdir()] == ["run.json"]
