@@ -60,7 +60,7 @@ class Table:
         return pandas.DataFrame(list(self.rows))
 
     def _cells(self) -> list[list[str]]:
-        body = ([_brief(value) for value in row.values()] for row in self.rows[:_SHOWN_ROWS])
+        body = ([brief(value) for value in row.values()] for row in self.rows[:_SHOWN_ROWS])
         return [list(self.columns), *body]
 
     def _footer(self) -> list[str]:
@@ -105,7 +105,7 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
-def _brief(value: Any) -> str:
+def brief(value: Any) -> str:
     if value is None:
         return "-"
     return f"{value:.6g}" if isinstance(value, float) else printable(str(value))

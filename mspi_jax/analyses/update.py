@@ -21,6 +21,7 @@ from mspi_jax.results import Result, Row
 from mspi_jax.system import contradiction
 
 _PERCENTILES = {"p05": 0.05, "p50": 0.5, "p95": 0.95}
+_SMALLEST_SD = 1e-150
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -127,6 +128,8 @@ def _prior(priors: PriorSet, mode: str | None, kind: CountedKind, *anchor: float
 def _posterior(prior: Prior, failures: float, exposure: float) -> Row:
     levels = np.array(list(_PERCENTILES.values()))
     mean, sd, percentiles = posterior_summary(prior, failures, exposure, levels)
+    if sd < _SMALLEST_SD:
+        raise PriorError("the posterior's variance underflows; check the baseline and its unit")
     spread = (sd / mean) ** 2
     alpha = prior.link.select((1 - mean) / spread - mean, 1 / spread)
     return {

@@ -11,12 +11,7 @@ def _add_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_priors(parser)
     shared.add_treatments(parser)
     shared.add_band(parser)
-    parser.add_argument(
-        "--table",
-        choices=("index", "modes", "parameters"),
-        default="index",
-        help="which table CSV and JSON print",
-    )
+    shared.add_table(parser, "index", "modes", "parameters")
     shared.add_rule(parser, degraded=False)
 
 
@@ -31,8 +26,7 @@ def _run(options: argparse.Namespace) -> Answer:
         band=options.band,
         **shared.rule(options),
     )
-    table = None if options.table == "index" else getattr(result, options.table)
-    return Answer(result, table, cautions(result))
+    return Answer(result, shared.table(options, result), cautions(result))
 
 
 COMMAND = Command(

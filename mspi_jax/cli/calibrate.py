@@ -46,12 +46,7 @@ def _add_arguments(parser: argparse.ArgumentParser) -> None:
         help="of the search (default 32)",
     )
     shared.add_seed(parser)
-    parser.add_argument(
-        "--table",
-        choices=("result", "parameters", "frontier"),
-        default="result",
-        help="which table CSV and JSON print",
-    )
+    shared.add_table(parser, "result", "parameters", "frontier")
     shared.add_rule(parser, weights=True)
 
 
@@ -77,7 +72,7 @@ def _run(options: argparse.Namespace) -> Answer:
         f"{_command(options)}\n{figures.format(**result.row())}"
     )
     write_prior(result.priors, options.output, comment=comment, force=options.force)
-    return Answer(result, None if options.table == "result" else getattr(result, options.table))
+    return Answer(result, shared.table(options, result))
 
 
 def _command(options: argparse.Namespace) -> str:

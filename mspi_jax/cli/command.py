@@ -9,7 +9,7 @@ from mspi_jax.results import Result, Table
 
 @dataclass(frozen=True)
 class Answer:
-    """A finished analysis. CSV and JSON print `table`, or else the result's own rows.
+    """A finished analysis. `table` is the one table to print, if one was asked for.
 
     `remarks` go to standard error, for the formats that have no room for them.
     """

@@ -17,12 +17,7 @@ def _add_arguments(parser: argparse.ArgumentParser) -> None:
         "--method", choices=("exact", "simulate"), default="exact", help="(default exact)"
     )
     shared.add_tolerance(parser)
-    parser.add_argument(
-        "--table",
-        choices=("colours", "summary", "fragility", "frontier", "parameters"),
-        default="colours",
-        help="which table CSV and JSON print",
-    )
+    shared.add_table(parser, "colours", "summary", "fragility", "frontier", "parameters")
     shared.add_rule(parser, weights=True)
 
     group = parser.add_argument_group("simulation")
@@ -80,8 +75,7 @@ def _run(options: argparse.Namespace) -> Answer:
         )
     if options.table == "fragility":
         return Answer(result, result.fragility())
-    table = None if options.table == "colours" else getattr(result, options.table)
-    return Answer(result, table, fragility_warning(result))
+    return Answer(result, shared.table(options, result), fragility_warning(result))
 
 
 COMMAND = Command(

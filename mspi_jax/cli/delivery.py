@@ -9,6 +9,7 @@ from importlib import import_module
 from typing import Any
 
 from mspi_jax.cli.command import Answer, Command
+from mspi_jax.display.view import bare
 from mspi_jax.errors import InputError, Origin
 from mspi_jax.files.output import check_writable, to_csv, to_json, write_file
 from mspi_jax.results import printable
@@ -49,7 +50,8 @@ def deliver(
     notes = list(dict.fromkeys([*reader_notes, *result.notes]))
     device = f"Computed on {result.settings['device']}."
     report = getattr(options, "report", None)
-    if report or options.format == "table":
+    in_words = options.format == "table" and answer.table is None
+    if report or in_words:
         view = import_module(f"mspi_jax.display.{command.name}").view(result)
     if report:
         from mspi_jax.report.page import render
@@ -60,15 +62,18 @@ def deliver(
     if options.format == "table":
         from mspi_jax.display.terminal import to_text
 
-        emit(to_text(view, device, coloured=path is None), path, force=options.force)
+        shown = view if answer.table is None else bare(options.table, answer.table)
+        emit(to_text(shown, device, coloured=path is None), path, force=options.force)
     else:
         table = result if answer.table is None else answer.table
         emit((to_csv if options.format == "csv" else to_json)(table), path, force=options.force)
     sys.stdout.flush()
     for note in notes:
         tell(f"Note: {note}")
-    for remark in [*answer.remarks, device] if options.format != "table" else []:
+    for remark in [] if in_words else answer.remarks:
         tell(remark)
+    if options.format != "table":
+        tell(device)
     for written in filter(None, (options.output, report)):
         tell(f"Wrote {written}.")
 

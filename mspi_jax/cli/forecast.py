@@ -2,9 +2,8 @@
 
 import argparse
 
+from mspi_jax.cli import options as shared
 from mspi_jax.cli.command import Answer, Command
-
-_TABLES = ("forecast", "parameters", "checks")
 
 
 def _add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,9 +24,7 @@ def _add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--level", type=float, default=0.95, metavar="P", help="of the intervals (default 0.95)"
     )
-    parser.add_argument(
-        "--table", choices=_TABLES, default=_TABLES[0], help="which table CSV and JSON print"
-    )
+    shared.add_table(parser, "forecast", "parameters", "checks")
 
     prior = parser.add_argument_group("prior and band")
     prior.add_argument(
@@ -86,7 +83,7 @@ def _run(options: argparse.Namespace) -> Answer:
         weights=options.weights and (options.weights[:3], options.weights[3:]),
         level=options.level,
     )
-    return Answer(result, None if options.table == "forecast" else getattr(result, options.table))
+    return Answer(result, shared.table(options, result))
 
 
 COMMAND = Command(

@@ -5,6 +5,7 @@ from typing import Any
 
 from mspi_jax.colours import DEFAULT_THRESHOLDS, MID_WHITE, Thresholds
 from mspi_jax.errors import InputError, Origin
+from mspi_jax.results import Table
 from mspi_jax.system import System
 
 Options = argparse.ArgumentParser | argparse._ArgumentGroup
@@ -87,6 +88,20 @@ def add_tolerance(parser: Options) -> None:
         metavar="E",
         help="the largest error of an exact probability (default 0.001)",
     )
+
+
+def add_table(parser: argparse.ArgumentParser, main: str, *others: str) -> None:
+    parser.add_argument(
+        "--table", choices=(main, *others), help="print just this table, with all its columns"
+    )
+    parser.set_defaults(main_table=main)
+
+
+def table(options: argparse.Namespace, result: Table) -> Table | None:
+    """The table that --table names, if it was given."""
+    if options.table is None:
+        return None
+    return result if options.table == options.main_table else getattr(result, options.table)
 
 
 def add_seed(parser: Options) -> None:

@@ -61,7 +61,7 @@ def _verdict(result: Assessment) -> Iterator[str]:
         tally = listed(f"{counts[colour]} {colour}" for colour in COLOURS if counts[colour])
         yield (
             f"Under {first['prior']} ({first['treatment']}) the systems are {tally}. For each "
-            "mode's figures choose one with --system, or take all with --table modes --format csv."
+            "mode's figures choose one with --system, or take all with --table modes."
         )
         return
     yield f"Under {which(first)} the index is {scientific(first['index'])}: {first['colour']}."

@@ -151,5 +151,5 @@ def _fragility(fragile: list[Row]) -> Grid:
         labels=len(labels) + 1,
         caption=f"The swing is the most that a colour's probability moves when the "
         f"thresholds move by {DEFAULT_SHIFT:.0%}. "
-        "For all results use --table fragility --format csv.",
+        "For all results use --table fragility.",
     )

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from mspi_jax.results import Row, Table
+from mspi_jax.results import Row, Table, brief
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,13 @@ class View:
     title: str
     answer: Sequence[str]
     grids: Sequence[Grid]
+
+
+def bare(name: str, table: Table) -> View:
+    """A table as it is, with no words around it."""
+    rows = [[brief(value) for value in row.values()] for row in table]
+    grids = [Grid("", table.columns, rows, labels=len(table.columns))] if rows else []
+    return View(name.capitalize(), [], grids)
 
 
 def by_prior(

@@ -1,7 +1,7 @@
 """What a prior family must supply, and what it gets by quadrature in return."""
 
 from abc import abstractmethod
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import equinox as eqx
 import jax
@@ -34,6 +34,8 @@ class Prior(eqx.Module):
     Methods take scalars on the link scale and serve those who write a family. To use a prior,
     call the package's functions, which broadcast, check their input and work in θ.
     """
+
+    panel_splits: ClassVar[int] = 1
 
     if TYPE_CHECKING:
 
@@ -88,7 +90,8 @@ class Prior(eqx.Module):
 
         peak = self.link.peak(*fixed[1:])
         knots = quadrature.place_knots(posterior(*fixed), fixed[0].landmarks(), *peak)
-        return quadrature.integrate(posterior(self, failures, survived), jnp.hstack([knots, *cuts]))
+        knots = jnp.hstack([quadrature.split_panels(knots, self.panel_splits), *cuts])
+        return quadrature.integrate(posterior(self, failures, survived), knots)
 
 
 def _log_odds_gap(x: Scalar, args: tuple[Prior, Scalar]) -> Scalar:

@@ -16,6 +16,7 @@ from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 from mspi_jax.errors import ConvergenceError, InputError, PriorError
 from mspi_jax.families.base import X_RANGE, Prior
 from mspi_jax.families.link import Scalar
+from mspi_jax.families.refined import with_retry
 from mspi_jax.numerics.arrays import as_float, map_rows, traced
 from mspi_jax.numerics.roots import increasing_root
 from mspi_jax.precision import require_float64
@@ -99,8 +100,12 @@ def posterior_summary(
 ) -> tuple[float, float, list[float]]:
     """The mean, standard deviation and quantiles for checked data, from a single compilation."""
     _require_posterior(prior, exposure, mean=True)
-    rows = jax.tree.map(lambda leaf: np.full(len(levels), leaf), (prior, failures, exposure))
-    found = np.array(map_rows(_summary, *rows, levels, chunk=len(levels)))
+
+    def summarise(prior: Prior) -> Float[np.ndarray, "3 levels"]:
+        rows = jax.tree.map(lambda leaf: np.full(len(levels), leaf), (prior, failures, exposure))
+        return np.array(map_rows(_summary, *rows, levels, chunk=len(levels)))
+
+    found = with_retry(summarise, prior)
     _require_converged(prior, found)
     return found[0, 0].item(), found[1, 0].item(), found[2].tolist()
 
@@ -215,7 +220,7 @@ def _evaluate(function: Callable[..., Scalar], prior: Prior, **arguments: ArrayL
     for rule, where in broken.items():
         if not traced(where) and np.any(where):
             raise InputError(rule)
-    values = _broadcast(function, prior, *given.values())
+    values = with_retry(lambda prior: _broadcast(function, prior, *given.values()), prior)
     if traced(values):
         for where in broken.values():
             values = jnp.where(jnp.broadcast_to(where, values.shape), jnp.nan, values)

@@ -76,6 +76,13 @@ def place_knots(
     return jnp.concatenate([*knots, mode + mode_width * _MODE_STEPS])
 
 
+def split_panels(knots: Float[Array, " knots"], parts: int) -> Float[Array, " more"]:
+    if parts == 1:
+        return knots
+    knots = jnp.sort(knots)
+    return jnp.append(jnp.linspace(knots[:-1], knots[1:], parts, endpoint=False), knots[-1])
+
+
 def _find_mode(
     log_density: LogDensity, centre: Scalar, span: Scalar, step: Scalar
 ) -> tuple[Scalar, Scalar]:

@@ -52,7 +52,8 @@ def read_log(
         warnings.warn(note, InputWarning, stacklevel=2)
     file = Origin(os.fspath(path))
     histories = _histories(sheet.records)
-    dated = _is_date(sheet.records[0].raw("time")) if sheet.records else start is not None
+    votes = [_is_date(record.raw("time")) for record in sheet.records[:25]]
+    dated = 2 * sum(votes) > len(votes) if votes else start is not None
     clock = (
         _Dates(sheet.records, start, end, unit, date_order, file)
         if dated

@@ -65,7 +65,7 @@ def _parse(document: dict[str, Any], stem: str) -> PriorSet:
             f"{key!r} is not a key of a prior file; there are {', '.join(_KEYS)} "
             "(a family's parameters go under [parameters])"
         )
-    family = document.get("family")
+    family = _family(document)
     shared = _typed(document, "parameters", dict, {})
     modes = _typed(document, "modes", dict, {})
     if family is None and (shared or not modes):
@@ -74,13 +74,20 @@ def _parse(document: dict[str, Any], stem: str) -> PriorSet:
     for mode in modes:
         own = dict(_typed(modes, mode, dict, {}))
         inherited = {} if "family" in own else shared
-        rules[mode] = _recipe(own.pop("family", family), inherited | own, f"mode {mode!r}")
+        chosen = _family(own) if "family" in own else family
+        own.pop("family", None)
+        rules[mode] = _recipe(chosen, inherited | own, f"mode {mode!r}")
     return PriorSet(
-        _typed(document, "name", str, stem),
+        _typed(document, "name", str, "").strip() or stem,
         _default(family, shared, partial=bool(modes)),
         rules,
         zero_floor=_typed(document, "zero_floor", bool, None),
     )
+
+
+def _family(table: dict[str, Any]) -> Any:
+    family = table.get("family")
+    return family.strip().lower() if isinstance(family, str) else family
 
 
 def _default(family: Any, shared: dict[str, Any], *, partial: bool) -> Recipe | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import jax
@@ -12,6 +13,7 @@ from mspi_jax.errors import ConvergenceError, PriorError
 from mspi_jax.families.base import Prior
 from mspi_jax.families.edge import Edge, edge_power
 from mspi_jax.families.link import Scalar
+from mspi_jax.families.refined import with_retry
 from mspi_jax.model.prior_set import PriorSet, Rule, rules_for
 from mspi_jax.model.recipes import FAMILIES, Anchor, Recipe, cook, misfit
 from mspi_jax.model.roster import Roster, Rows
@@ -59,9 +61,8 @@ class ModePriors:
                 own = rows[chosen]
                 data = failures[chosen].astype(float), self.roster.exposure[own]
                 chunk = _EDGE_CHUNK if isinstance(priors, Edge) else _COUNT_CHUNK
-                values[chosen] = map_rows(
-                    function, take(priors, self.slot[own]), *data, chunk=chunk
-                )
+                compute = partial(_map_priors, function, data, chunk)
+                values[chosen] = with_retry(compute, take(priors, self.slot[own]))
         for wrong in np.flatnonzero(~np.isfinite(values)):
             raise ConvergenceError(
                 f"prior {self.priors.name}: the posterior of {self.roster.modes[rows[wrong]].name} "
@@ -145,6 +146,12 @@ def group_rules(rules: list[Rule | None], join: Callable[..., Any]) -> list[tupl
         if rule is not None:
             alike.setdefault(jax.tree.structure(rule), []).append(row)
     return [(np.array(rows), stack([rules[row] for row in rows], join)) for rows in alike.values()]
+
+
+def _map_priors(
+    function: Callable[..., Scalar], data: tuple[Values, Values], chunk: int, priors: Prior
+) -> Values:
+    return map_rows(function, priors, *data, chunk=chunk)
 
 
 def _mean(prior: Prior, failures: Scalar, exposure: Scalar) -> Scalar:

@@ -107,6 +107,7 @@ def test_a_cap_that_cannot_be_met_writes_nothing(mspi_command):
         ("assess large.csv --output large.csv --force", "same file as an input"),
         ("update --kind demand --failures 3 --exposure 2", "exceed"),
         ("update --kind rate --failures nan --exposure 2", "finite"),
+        ("update --kind rate --baseline 1e-300 --failures 1 --exposure 2 --prior cni", "underflow"),
         ("sweep --vary colour=1,2", "cannot be varied"),
         ("grade", "invalid choice"),
     ],

@@ -45,10 +45,11 @@ def test_posterior_mean_is_within_1e_8(family, kind, baseline, failures, exposur
         (mspi.LogNormal, log_normal, 0.05, 0, 1e10),
         (mspi.LogNormal, log_normal, 7.0, 0, 1),
         (mspi.LogCauchy, log_cauchy, 0.002, 5, 100),
+        (mspi.LogCauchy, log_cauchy, 1e-5, 3, 100),
     ],
 )
 def test_priors_in_sharp_conflict_or_with_two_modes(build, log_prior, sigma, failures, exposure):
-    marks = [-9 + sigma * step for step in (-1000, -100, -10, -1, 0, 1, 10, 100, 1000)]
+    marks = [-9 + sigma * step for step in (0, *np.outer([-1, 1], np.logspace(0, 5, 6)).flat)]
     integral = link_posterior(log_prior(-9, sigma), "rate", failures, exposure, marks)
     found = mspi.posterior_mean(build(-9, sigma, "rate"), failures, exposure)
     assert found == pytest.approx(float(integral(lambda t: t) / integral()), rel=1e-8, abs=0)

@@ -125,3 +125,8 @@ def test_a_hundred_thousand_failures(read):
 def test_bad_input_is_named(read, text, options, message):
     with pytest.raises(InputError, match=message):
         read(text, **options)
+
+
+def test_a_stray_date_among_numbers_is_named_by_its_row(read):
+    with pytest.raises(InputError, match="row 2, column time"):
+        read("time|2024-01-05|3|7")

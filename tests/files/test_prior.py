@@ -37,7 +37,7 @@ def test_a_set_survives_a_round_trip_whatever_its_names(tmp_path):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_jeffreys_has_its_floor_in_any_encoding(tmp_path, encoding):
-    assert read(tmp_path, 'format_version = 1\r\nfamily = "jeffreys"', encoding).zero_floor
+    assert read(tmp_path, 'format_version = 1\r\nfamily = "Jeffreys"', encoding).zero_floor
 
 
 def test_modes_may_complete_the_shared_parameters(tmp_path):

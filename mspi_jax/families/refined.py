@@ -1,0 +1,41 @@
+"""A second attempt on finer panels, which is compiled only if the first one fails."""
+
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import numpy as np
+
+from mspi_jax.families.base import Prior
+from mspi_jax.families.link import Link, Scalar
+from mspi_jax.families.quadrature import Landmark
+from mspi_jax.numerics.arrays import traced
+
+
+class _Refined(Prior):
+    base: Prior
+    panel_splits: ClassVar[int] = 6
+
+    @property
+    def link(self) -> Link:
+        return self.base.link
+
+    def is_proper(self) -> Any:
+        return self.base.is_proper()
+
+    def has_mean(self) -> Any:
+        return self.base.has_mean()
+
+    def log_density(self, x: Scalar) -> Scalar:
+        return self.base.log_density(x)
+
+    def log_tails(self, x: Scalar) -> tuple[Scalar, Scalar]:
+        return self.base.log_tails(x)
+
+    def landmarks(self) -> list[Landmark]:
+        return self.base.landmarks()
+
+
+def with_retry(compute: Callable[[Prior], Any], prior: Prior) -> Any:
+    """`compute(prior)`, or if that has a NaN and is not being traced, the same on finer panels."""
+    values = compute(prior)
+    return values if traced(values) or not np.isnan(values).any() else compute(_Refined(prior))
