@@ -52,8 +52,8 @@ def read_log(
         warnings.warn(note, InputWarning, stacklevel=2)
     file = Origin(os.fspath(path))
     histories = _histories(sheet.records)
-    votes = [_is_date(record.raw("time")) for record in sheet.records[:25]]
-    dated = 2 * sum(votes) > len(votes) if votes else start is not None
+    lead = sum(1 if _is_date(record.raw("time")) else -1 for record in sheet.records[:25])
+    dated = lead > 0 if lead else start is not None
     clock = (
         _Dates(sheet.records, start, end, unit, date_order, file)
         if dated

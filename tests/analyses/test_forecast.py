@@ -110,7 +110,7 @@ def test_no_failures_with_a_prior():
     assert result.rows[0]["mean"] == pytest.approx(0.75 * (1 / (1 - np.log(1.5)) - 1))
     assert fitted(result, "shape") is None
     assert {row["verdict"] for row in result.checks} == {"too few failures"}
-    assert "0 failures" in view(result).answer[0]
+    assert "0 failures" in view(result).answer[1]
 
 
 def test_notes_say_what_was_assumed():
@@ -118,7 +118,7 @@ def test_notes_say_what_was_assumed():
     assert result.rows[0]["mean"] is None
     assert "stop at the last failure" in result.notes[0]
     assert "infinite" in result.notes[1]
-    assert "infinite" in view(result).answer[1]
+    assert "infinite" in view(result).answer[0]
     clustered = mspi.forecast(mspi.FailureLog(np.linspace(40, 50, 20), 100), 1)
     assert "fits this log poorly" in clustered.notes[0]
 
