@@ -60,9 +60,10 @@ def _verdict(result: Assessment) -> Iterator[str]:
         )
         tally = listed(f"{counts[colour]} {colour}" for colour in COLOURS if counts[colour])
         yield (
-            f"Under {first['prior']} ({first['treatment']}) the systems are {tally}. For each "
-            "mode's figures choose one with --system, or take all with --table modes."
+            f"Of the {len(result.systems):,} systems, {first['prior']} ({first['treatment']}) "
+            f"grades {tally}."
         )
+        yield "For each mode's figures choose one with --system, or take all with --table modes."
         return
     yield f"Under {which(first)} the index is {scientific(first['index'])}: {first['colour']}."
     if len(result) > 1 and len(result.groups("colour")) == 1:
