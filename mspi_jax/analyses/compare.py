@@ -19,7 +19,7 @@ from mspi_jax.engines.problem import Solution
 from mspi_jax.errors import InputError, LimitError, check_number
 from mspi_jax.files.text import FilePath
 from mspi_jax.precision import require_float64
-from mspi_jax.results import Result, Table
+from mspi_jax.results import Result, Row, Table
 from mspi_jax.system import System
 
 DEFAULT_SHIFT = 0.03
@@ -46,26 +46,29 @@ class Comparison(Result):
         """Each prior's parameters for each mode, as derived or fitted."""
         return self._panel.parameters(self.systems)
 
-    @cached_property
+    @property
     def summary(self) -> Table:
         """Each prior's false positive rate and mean miss, beside the Neyman-Pearson limit."""
-        band = self.band is not None
-        solved = zip(self._cases, self._solutions, strict=True)
-        return Table(
-            tuple(row for each in solved for row in summary_rows(*each, self._weights, band=band))
-        )
+        return self._summary_and_frontier[0]
 
-    @cached_property
+    @property
     def frontier(self) -> Table:
         """The Neyman-Pearson limit at every cap on false positives, for each treatment."""
-        return Table(
-            tuple(
-                {**case.labels, "treatment": case.study.treatment, **row}
-                for case in self._cases
-                if (limit := limit_of(case, self._weights))
-                for row in limit_rows(limit)
-            )
-        )
+        return self._summary_and_frontier[1]
+
+    @cached_property
+    def _summary_and_frontier(self) -> tuple[Table, Table]:
+        """Both need each case's limit, which is slow to find and too large to keep."""
+        summary: list[Row] = []
+        frontier: list[Row] = []
+        for case, solution in zip(self._cases, self._solutions, strict=True):
+            shares = case.study.weights(self._weights)
+            limit = limit_of(case, shares)
+            summary += summary_rows(case, solution, shares, limit, band=self.band is not None)
+            if limit:
+                labels = {**case.labels, "treatment": case.study.treatment}
+                frontier += (labels | row for row in limit_rows(limit))
+        return Table(tuple(summary)), Table(tuple(frontier))
 
     def fragility(self, shift: float = DEFAULT_SHIFT) -> Table:
         """How far each row moves when all thresholds move down and up by the fraction `shift`.
@@ -115,8 +118,7 @@ def compare(
     if checkpoint is not None and method == "exact":
         raise InputError("a checkpoint serves simulation only; set the method to simulate")
     systems, band = inputs.as_systems(system), inputs.check_band(band)
-    degraded = check_number("the degraded level", degraded, positive=True)
-    tolerance = check_number("tolerance", tolerance, positive=True, below=1)
+    degraded, tolerance = inputs.check_degraded(degraded), inputs.check_tolerance(tolerance)
     run = _checked_run(histories, seed, batch_size, checkpoint, progress)
     shares = inputs.scenario_weights(systems, weights)
 

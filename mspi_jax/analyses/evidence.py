@@ -10,9 +10,9 @@ from jaxtyping import Float, Int
 from mspi_jax import limits
 from mspi_jax.families.base import Prior
 from mspi_jax.families.functions import log_marginal
-from mspi_jax.families.link import Scalar
 from mspi_jax.model.mode_priors import ModePriors, Values
 from mspi_jax.model.roster import Roster, Rows
+from mspi_jax.numerics.arrays import Scalar
 
 WIDEST_BAND = 0.9
 """The search for the band that unsettles a colour stops here, or at the band asked for."""

@@ -109,6 +109,14 @@ def check_band(band: float | None) -> float | None:
     return None if band is None else check_number("band", band, positive=True, below=1)
 
 
+def check_degraded(degraded: float) -> float:
+    return check_number("the degraded level", degraded, positive=True)
+
+
+def check_tolerance(tolerance: float) -> float:
+    return check_number("tolerance", tolerance, positive=True, below=1)
+
+
 def check_seed(seed: int) -> int:
     if check_number("seed", seed, whole=True) and seed >= 2**63:
         raise InputError(f"seed is {seed}; give a whole number below 2^63")

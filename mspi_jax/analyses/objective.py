@@ -13,7 +13,7 @@ from mspi_jax.analyses.outcomes import error_rates
 from mspi_jax.colours import Thresholds, cut_points
 from mspi_jax.engines.exact import solve_exactly
 from mspi_jax.engines.limit import Limit, neyman_pearson
-from mspi_jax.errors import InputError, check_number
+from mspi_jax.errors import InputError
 from mspi_jax.model.landscape import Landscape, survey
 from mspi_jax.model.study import Study
 from mspi_jax.precision import require_float64
@@ -41,7 +41,7 @@ class Objective:
     ) -> "Objective":
         require_float64()
         system = inputs.as_one_system(given, "this analysis")
-        subject = Subject(system, check_number("the degraded level", degraded, positive=True), {})
+        subject = Subject(system, inputs.check_degraded(degraded), {})
         panel = Panel([system], "jeffreys")
         [(study, _)] = studies_of(panel, [subject], [treatment], None)
         shares = study.weights(inputs.scenario_weights([system], weights))

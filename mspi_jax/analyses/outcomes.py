@@ -1,6 +1,6 @@
 """Solved cases as rows: colour probabilities, and their summary as false positives and misses."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from jaxtyping import Float
@@ -11,6 +11,9 @@ from mspi_jax.colours import COLOURS
 from mspi_jax.engines.limit import Limit, neyman_pearson
 from mspi_jax.engines.problem import Solution
 from mspi_jax.results import Row
+
+Shares = Float[np.ndarray, " scenarios"] | None
+"""Each scenario's share of the mean miss, or None if no degraded one has weight."""
 
 EVERY_CAP = tuple(step / 200 for step in range(201))
 
@@ -36,10 +39,9 @@ def colour_rows(case: Case, solution: Solution, *, band: bool = False) -> Iterat
 
 
 def summary_rows(
-    case: Case, solution: Solution, weights: Mapping[str, float], *, band: bool
+    case: Case, solution: Solution, shares: Shares, limit: Limit | None, *, band: bool
 ) -> Iterator[Row]:
-    alarms, misses = error_rates(case, solution, case.study.weights(weights))
-    limit = limit_of(case, weights)
+    alarms, misses = error_rates(case, solution, shares)
     for p, prior in enumerate(case.priors):
         least = float(limit.at(alarms[p])) if limit else None
         row = {
@@ -61,8 +63,7 @@ def summary_rows(
         yield row
 
 
-def limit_of(case: Case, weights: Mapping[str, float]) -> Limit | None:
-    shares = case.study.weights(weights)
+def limit_of(case: Case, shares: Shares) -> Limit | None:
     if shares is None or "baseline" not in case.study.scenarios:
         return None
     return neyman_pearson(case.study.mode_laws(), shares)
@@ -75,9 +76,7 @@ def limit_rows(limit: Limit, caps: Sequence[float] = EVERY_CAP) -> list[Row]:
     ]
 
 
-def error_rates(
-    case: Case, solution: Solution, shares: Float[np.ndarray, " scenarios"] | None
-) -> tuple[list, list]:
+def error_rates(case: Case, solution: Solution, shares: Shares) -> tuple[list, list]:
     """The false positive rate and the mean miss of each row of the problem, or else None."""
     green = solution.probabilities[:, :, 0]
     unknown = [None] * green.shape[1]

@@ -11,10 +11,9 @@ from mspi_jax.analyses import inputs
 from mspi_jax.analyses.objective import Objective
 from mspi_jax.colours import DEFAULT_THRESHOLDS, MID_WHITE, Thresholds
 from mspi_jax.errors import ConvergenceError, check_number
-from mspi_jax.families.link import Scalar
 from mspi_jax.model.mode_priors import apply_priors, assign_rules, floored, group_rules, refusal
 from mspi_jax.model.recipes import Recipe, cook
-from mspi_jax.numerics.arrays import take, traced
+from mspi_jax.numerics.arrays import Scalar, take, traced
 
 
 class SmoothErrors:

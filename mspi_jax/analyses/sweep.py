@@ -53,8 +53,7 @@ def sweep(
     """
     require_float64()
     base = inputs.as_one_system(system, "a sweep")
-    degraded = check_number("the degraded level", degraded, positive=True)
-    tolerance = check_number("tolerance", tolerance, positive=True, below=1)
+    degraded, tolerance = inputs.check_degraded(degraded), inputs.check_tolerance(tolerance)
     subjects = [_subject(base, degraded, point) for point in _points(vary, together)]
     panel = Panel([subject.system for subject in subjects], priors)
     cases = build_cases(panel, subjects, treatments, inputs.scenario_names([base], scenarios))

@@ -13,8 +13,9 @@ from mspi_jax.bands.conditions import (
     require_mtp2,
 )
 from mspi_jax.bands.density import Density
-from mspi_jax.bands.functions import Function, Scalar
+from mspi_jax.bands.functions import Function
 from mspi_jax.errors import ConvergenceError, InputError
+from mspi_jax.numerics.arrays import Scalar
 
 
 class Bounds(NamedTuple):

@@ -9,20 +9,11 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from mspi_jax.bands.density import Density
-from mspi_jax.bands.functions import (
-    Factored,
-    Function,
-    Product,
-    Scalar,
-    Separable,
-    frozen,
-    part,
-    value_at,
-)
+from mspi_jax.bands.functions import Factored, Function, Product, Separable, frozen, part, value_at
 from mspi_jax.bands.grid import Support
 from mspi_jax.bands.quadrature import checked_rule
 from mspi_jax.errors import InputError
-from mspi_jax.numerics.arrays import traced
+from mspi_jax.numerics.arrays import Scalar, traced
 
 _ROUNDING = 1e-11
 

@@ -8,9 +8,10 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, ScalarLike
 
 from mspi_jax.bands import quantiles
-from mspi_jax.bands.functions import Factored, Function, Product, Scalar, evaluate, frozen, part
+from mspi_jax.bands.functions import Factored, Function, Product, evaluate, frozen, part
 from mspi_jax.bands.grid import Support
 from mspi_jax.bands.quadrature import SIZES, checked_rule, refine
+from mspi_jax.numerics.arrays import Scalar
 
 _LATTICES = (2**16, 2**20)
 _NEGLIGIBLE = 1e-13

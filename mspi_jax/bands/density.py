@@ -16,7 +16,6 @@ from mspi_jax.bands.functions import (
     Factored,
     Function,
     Product,
-    Scalar,
     Separable,
     add,
     evaluate,
@@ -26,7 +25,7 @@ from mspi_jax.bands.functions import (
 )
 from mspi_jax.bands.grid import Support
 from mspi_jax.errors import InputError, check_number
-from mspi_jax.numerics.arrays import traced
+from mspi_jax.numerics.arrays import Scalar, traced
 
 
 class Distribution(eqx.Module):

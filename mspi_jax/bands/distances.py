@@ -8,8 +8,9 @@ from jax.tree_util import Partial
 from jaxtyping import Array, Float
 
 from mspi_jax.bands.density import Density, Distribution, require_same_support
-from mspi_jax.bands.functions import Function, Scalar
+from mspi_jax.bands.functions import Function
 from mspi_jax.bands.quadrature import expectation, log_integral
+from mspi_jax.numerics.arrays import Scalar
 
 
 def hellinger(first: Distribution, second: Distribution) -> Scalar:

@@ -10,9 +10,8 @@ from jax.tree_util import Partial
 from jaxtyping import Array, Float
 
 from mspi_jax.errors import InputError
-from mspi_jax.numerics.arrays import traced
+from mspi_jax.numerics.arrays import Scalar, traced
 
-Scalar = Float[Array, ""]
 Function = Callable[[Any], Any]
 """From θ, of shape (dimension,), to one number."""
 

@@ -10,9 +10,9 @@ from jax.scipy.special import logsumexp
 from jaxtyping import Array, Bool, Float
 
 from mspi_jax.bands import grid
-from mspi_jax.bands.functions import Function, Scalar, evaluate, frozen
+from mspi_jax.bands.functions import Function, evaluate, frozen
 from mspi_jax.errors import ConvergenceError, InputError
-from mspi_jax.numerics.arrays import traced
+from mspi_jax.numerics.arrays import Scalar, traced
 from mspi_jax.precision import require_float64
 
 T = TypeVar("T")

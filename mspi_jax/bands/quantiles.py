@@ -14,9 +14,9 @@ import numpy as np
 from jaxtyping import Array, Float, ScalarLike
 
 from mspi_jax.bands import grid
-from mspi_jax.bands.functions import Function, Scalar, evaluate, frozen
+from mspi_jax.bands.functions import Function, evaluate, frozen
 from mspi_jax.bands.quadrature import SIZES, every_other, refine, require_low_dimension
-from mspi_jax.numerics.arrays import traced
+from mspi_jax.numerics.arrays import Scalar, traced
 
 TOLERANCE = 1e-6
 """In probability."""

@@ -15,9 +15,10 @@ from jaxtyping import Array, Float
 from mspi_jax.bands.band import Band
 from mspi_jax.bands.density import Density
 from mspi_jax.bands.distances import hellinger, kl
-from mspi_jax.bands.functions import Function, Scalar, Separable
+from mspi_jax.bands.functions import Function, Separable
 from mspi_jax.bands.weights import power_weight
 from mspi_jax.errors import ConvergenceError, InputError, check_number
+from mspi_jax.numerics.arrays import Scalar
 from mspi_jax.precision import require_float64
 
 Family = Callable[[Scalar], Function]

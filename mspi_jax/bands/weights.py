@@ -9,8 +9,8 @@ from jax.scipy.special import logsumexp
 from jax.tree_util import Partial
 from jaxtyping import Array, Float, ScalarLike
 
-from mspi_jax.bands.functions import Function, Scalar, Separable, value_at
-from mspi_jax.numerics.arrays import as_float
+from mspi_jax.bands.functions import Function, Separable, value_at
+from mspi_jax.numerics.arrays import Scalar, as_float
 
 
 class _PairWeight(eqx.Module):

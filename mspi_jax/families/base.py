@@ -7,13 +7,13 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
 from mspi_jax.errors import PriorError
 from mspi_jax.families import quadrature
-from mspi_jax.families.link import Link, Scalar
+from mspi_jax.families.link import CountedKind, Link
 from mspi_jax.families.quadrature import Landmark
-from mspi_jax.numerics.arrays import as_float, traced
+from mspi_jax.numerics.arrays import Scalar, as_float, traced
 from mspi_jax.numerics.roots import increasing_root
 
 X_RANGE = (-750.0, 750.0)
@@ -92,6 +92,19 @@ class Prior(eqx.Module):
         knots = quadrature.place_knots(posterior(*fixed), fixed[0].landmarks(), *peak)
         knots = jnp.hstack([quadrature.split_panels(knots, self.panel_splits), *cuts])
         return quadrature.integrate(posterior(self, failures, survived), knots)
+
+
+class LocationScale(Prior):
+    """A family with a centre `mu` and a width `sigma` on the link scale."""
+
+    mu: Float[Array, "..."]
+    sigma: Float[Array, "..."]
+    link: Link
+
+    def __init__(self, mu: ArrayLike, sigma: ArrayLike, kind: CountedKind | Link):
+        self.mu = parameter("mu", mu)
+        self.sigma = parameter("sigma", sigma, above=0)
+        self.link = Link.of(kind)
 
 
 def _log_odds_gap(x: Scalar, args: tuple[Prior, Scalar]) -> Scalar:

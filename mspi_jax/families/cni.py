@@ -4,7 +4,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from mspi_jax.families.conjugate import Conjugate
-from mspi_jax.families.link import Link, Scalar
+from mspi_jax.families.link import Link
+from mspi_jax.numerics.arrays import Scalar
 from mspi_jax.numerics.roots import increasing_root
 
 _MIDPOINTS = (np.arange(64) + 0.5) / 64

@@ -7,8 +7,9 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
 from mspi_jax.families.base import Moments, Prior, parameter
-from mspi_jax.families.link import Link, Scalar
+from mspi_jax.families.link import Link
 from mspi_jax.families.quadrature import Landmark
+from mspi_jax.numerics.arrays import Scalar
 from mspi_jax.numerics.special import log_beta_tails
 
 # A gamma is a beta whose second shape is huge, so one continued fraction serves both.

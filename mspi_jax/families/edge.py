@@ -6,8 +6,9 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from mspi_jax.families.base import Prior
-from mspi_jax.families.link import Link, Scalar
+from mspi_jax.families.link import Link
 from mspi_jax.families.quadrature import Landmark
+from mspi_jax.numerics.arrays import Scalar
 from mspi_jax.numerics.special import log_complement
 
 

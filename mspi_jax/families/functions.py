@@ -15,9 +15,8 @@ from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
 from mspi_jax.errors import ConvergenceError, InputError, PriorError
 from mspi_jax.families.base import X_RANGE, Prior
-from mspi_jax.families.link import Scalar
 from mspi_jax.families.refined import with_retry
-from mspi_jax.numerics.arrays import as_float, map_rows, traced
+from mspi_jax.numerics.arrays import Scalar, as_float, map_rows, traced
 from mspi_jax.numerics.roots import increasing_root
 from mspi_jax.precision import require_float64
 

@@ -7,12 +7,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import gammaln
-from jaxtyping import Array, ArrayLike, Bool, Float
+from jaxtyping import ArrayLike, Bool
 
 from mspi_jax.errors import InputError
+from mspi_jax.numerics.arrays import Scalar
 from mspi_jax.numerics.special import log_beta
 
-Scalar = Float[Array, ""]
 CountedKind = Literal["demand", "rate"]
 
 _LARGEST_EXPONENT = 300.0

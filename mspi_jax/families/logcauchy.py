@@ -5,26 +5,16 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import digamma
-from jaxtyping import Array, ArrayLike, Float
 
-from mspi_jax.families.base import Prior, parameter
+from mspi_jax.families.base import LocationScale
 from mspi_jax.families.conjugate import Conjugate
-from mspi_jax.families.link import CountedKind, Link, Scalar
 from mspi_jax.families.quadrature import Landmark
+from mspi_jax.numerics.arrays import Scalar
 from mspi_jax.numerics.special import trigamma
 
 
-class LogCauchy(Prior):
+class LogCauchy(LocationScale):
     """logit θ (for a demand) or log θ (for a rate) is Cauchy(mu, sigma)."""
-
-    mu: Float[Array, "..."]
-    sigma: Float[Array, "..."]
-    link: Link
-
-    def __init__(self, mu: ArrayLike, sigma: ArrayLike, kind: CountedKind | Link):
-        self.mu = parameter("mu", mu)
-        self.sigma = parameter("sigma", sigma, above=0)
-        self.link = Link.of(kind)
 
     def has_mean(self) -> Any:
         return self.link.select(True, False)

@@ -6,14 +6,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import log_ndtr, ndtri
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, ArrayLike
 
 from mspi_jax.errors import PriorError
-from mspi_jax.families.base import Prior, parameter
+from mspi_jax.families.base import LocationScale, parameter
 from mspi_jax.families.conjugate import Conjugate
-from mspi_jax.families.link import CountedKind, Link, Scalar
+from mspi_jax.families.link import CountedKind, Link
 from mspi_jax.families.quadrature import Landmark
-from mspi_jax.numerics.arrays import traced
+from mspi_jax.numerics.arrays import Scalar, traced
 from mspi_jax.numerics.roots import first_root, increasing_root
 from mspi_jax.precision import require_float64
 
@@ -25,17 +25,8 @@ _SCORES = np.arange(-9, 17, 1 / 12)
 _SHARES = np.exp(-(_SCORES**2) / 2) / np.exp(-(_SCORES**2) / 2).sum()
 
 
-class LogNormal(Prior):
+class LogNormal(LocationScale):
     """logit θ (for a demand) or log θ (for a rate) is Normal(mu, sigma)."""
-
-    mu: Float[Array, "..."]
-    sigma: Float[Array, "..."]
-    link: Link
-
-    def __init__(self, mu: ArrayLike, sigma: ArrayLike, kind: CountedKind | Link):
-        self.mu = parameter("mu", mu)
-        self.sigma = parameter("sigma", sigma, above=0)
-        self.link = Link.of(kind)
 
     @staticmethod
     def from_error_factor(

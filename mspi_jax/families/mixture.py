@@ -12,9 +12,9 @@ from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
 from mspi_jax.errors import PriorError
 from mspi_jax.families.base import Moments, Prior, parameter
-from mspi_jax.families.link import Link, Scalar
+from mspi_jax.families.link import Link
 from mspi_jax.families.quadrature import Landmark
-from mspi_jax.numerics.arrays import traced
+from mspi_jax.numerics.arrays import Scalar, traced
 from mspi_jax.numerics.special import log_complement
 
 

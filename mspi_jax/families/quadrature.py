@@ -13,7 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-Scalar = Float[Array, ""]
+from mspi_jax.numerics.arrays import Scalar
+
 LogDensity = Callable[[Scalar], Scalar]
 
 TOLERANCE = 1e-8

@@ -6,9 +6,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mspi_jax.families.base import Prior
-from mspi_jax.families.link import Link, Scalar
+from mspi_jax.families.link import Link
 from mspi_jax.families.quadrature import Landmark
-from mspi_jax.numerics.arrays import traced
+from mspi_jax.numerics.arrays import Scalar, traced
 
 
 class _Refined(Prior):

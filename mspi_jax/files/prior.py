@@ -65,7 +65,7 @@ def _parse(document: dict[str, Any], stem: str) -> PriorSet:
             f"{key!r} is not a key of a prior file; there are {', '.join(_KEYS)} "
             "(a family's parameters go under [parameters])"
         )
-    family = _family(document)
+    family = _folded(document.get("family"))
     shared = _typed(document, "parameters", dict, {})
     modes = _typed(document, "modes", dict, {})
     if family is None and (shared or not modes):
@@ -74,8 +74,7 @@ def _parse(document: dict[str, Any], stem: str) -> PriorSet:
     for mode in modes:
         own = dict(_typed(modes, mode, dict, {}))
         inherited = {} if "family" in own else shared
-        chosen = _family(own) if "family" in own else family
-        own.pop("family", None)
+        chosen = _folded(own.pop("family", family))
         rules[mode] = _recipe(chosen, inherited | own, f"mode {mode!r}")
     return PriorSet(
         _typed(document, "name", str, "").strip() or stem,
@@ -85,8 +84,7 @@ def _parse(document: dict[str, Any], stem: str) -> PriorSet:
     )
 
 
-def _family(table: dict[str, Any]) -> Any:
-    family = table.get("family")
+def _folded(family: Any) -> Any:
     return family.strip().lower() if isinstance(family, str) else family
 
 

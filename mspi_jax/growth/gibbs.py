@@ -10,7 +10,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from mspi_jax.errors import InputError, check_number
 from mspi_jax.growth.priors import Belief
-from mspi_jax.numerics.roots import Scalar
+from mspi_jax.numerics.arrays import Scalar
 
 
 def sample(

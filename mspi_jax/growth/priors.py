@@ -11,7 +11,7 @@ from mspi_jax.bands import DecreasingWeight, Density, IncreasingWeight, tune
 from mspi_jax.bands.tuning import Family
 from mspi_jax.errors import ConvergenceError, InputError, check_number
 from mspi_jax.growth.process import Ends, Statistics
-from mspi_jax.numerics.roots import Scalar
+from mspi_jax.numerics.arrays import Scalar
 
 Weight = tuple[float, float, float]
 """(a, b, c) of a `DecreasingWeight` or an `IncreasingWeight` on (M, β)."""

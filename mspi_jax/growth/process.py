@@ -12,8 +12,8 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from mspi_jax.growth.log import FailureLog
-from mspi_jax.numerics.arrays import bucket, pad
-from mspi_jax.numerics.roots import Scalar, increasing_root
+from mspi_jax.numerics.arrays import Scalar, bucket, pad
+from mspi_jax.numerics.roots import increasing_root
 
 LOG_SHAPE_RANGE = (-60.0, 60.0)
 

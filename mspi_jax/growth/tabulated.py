@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from mspi_jax.numerics.roots import Scalar
+from mspi_jax.numerics.arrays import Scalar
 
 _CELL_RULE = np.array([11, -93, 802, 802, -93, 11]) / 1440
 """The integral over a cell, from the quintic through the six nodes around it."""

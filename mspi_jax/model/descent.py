@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import optax
 from jaxtyping import Array, Float
 
-from mspi_jax.families.link import Scalar
 from mspi_jax.model.landscape import Landscape
 from mspi_jax.model.search_space import Point, SearchSpace
+from mspi_jax.numerics.arrays import Scalar
 
 _PRICE_RATE = 0.3
 

@@ -9,10 +9,9 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from mspi_jax.engines.histories import Contrast, listed_contrast, sampled_contrast
 from mspi_jax.families.base import Prior
-from mspi_jax.families.link import Scalar
 from mspi_jax.model.roster import Stakes
 from mspi_jax.model.study import Study
-from mspi_jax.numerics.arrays import take
+from mspi_jax.numerics.arrays import Scalar, take
 
 Cells = Float[Array, " cells"]
 

@@ -12,12 +12,11 @@ from jaxtyping import Bool, Float, Int
 from mspi_jax.errors import ConvergenceError, PriorError
 from mspi_jax.families.base import Prior
 from mspi_jax.families.edge import Edge, edge_power
-from mspi_jax.families.link import Scalar
 from mspi_jax.families.refined import with_retry
 from mspi_jax.model.prior_set import PriorSet, Rule, rules_for
 from mspi_jax.model.recipes import FAMILIES, Anchor, Recipe, cook, misfit
 from mspi_jax.model.roster import Roster, Rows
-from mspi_jax.numerics.arrays import map_rows, stack, take
+from mspi_jax.numerics.arrays import Scalar, map_rows, stack, take
 
 Values = Float[np.ndarray, " rows"]
 Problems = dict[int, tuple[str, str]]

@@ -14,9 +14,9 @@ from mspi_jax.families import logcauchy, lognormal
 from mspi_jax.families.base import Prior, parameter
 from mspi_jax.families.cni import derive_cni
 from mspi_jax.families.conjugate import Conjugate
-from mspi_jax.families.link import CountedKind, Link, Scalar
+from mspi_jax.families.link import CountedKind, Link
 from mspi_jax.families.mixture import Mixture
-from mspi_jax.numerics.arrays import traced
+from mspi_jax.numerics.arrays import Scalar, traced
 from mspi_jax.precision import require_float64
 
 STOCK_MIXTURE = {

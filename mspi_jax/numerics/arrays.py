@@ -6,9 +6,11 @@ from typing import Any
 
 import jax
 import numpy as np
-from jaxtyping import ArrayLike, PyTree
+from jaxtyping import Array, ArrayLike, Float, PyTree
 
 from mspi_jax.numerics.compiling import QUICK_START, tuned_jit
+
+Scalar = Float[Array, ""]
 
 
 def traced(tree: PyTree) -> bool:

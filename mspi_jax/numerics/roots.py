@@ -9,9 +9,10 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, PyTree, ScalarLike
+from jaxtyping import Array, PyTree, ScalarLike
 
-Scalar = Float[Array, ""]
+from mspi_jax.numerics.arrays import Scalar
+
 Residual = Callable[[Scalar, Any], Scalar]
 
 _BISECTIONS = 64

@@ -7,9 +7,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import gammaln
-from jaxtyping import Array, Float
+from jaxtyping import Array
 
-Scalar = Float[Array, ""]
+from mspi_jax.numerics.arrays import Scalar
 
 # Arguments are raised by ten before a Stirling series is applied.
 _SHIFTS = np.arange(10.0)
