@@ -57,13 +57,15 @@ def likely_histories(
     for table, rest in zip(tables, best_of_rest, strict=True):
         if probabilities.size * table.shape[1] > _MOST_CELLS:
             return None
-        keep = np.zeros((probabilities.shape[1], table.shape[1]), bool)
+        keep = np.zeros((table.shape[1], probabilities.shape[1]), bool)
         for sofar, law, least in zip(probabilities, table, floor / rest.clip(1e-300), strict=True):
             if least <= 1:
-                keep |= np.outer(sofar, law) >= least
-        parent, position = np.nonzero(keep)
-        if len(parent) > most:
+                keep |= sofar >= least / law.clip(1e-300)[:, None]
+        parents = list(map(np.flatnonzero, keep))
+        sizes = list(map(len, parents))
+        if sum(sizes) > most:
             return None
+        parent, position = np.concatenate(parents), np.arange(len(keep)).repeat(sizes)
         positions = np.vstack([positions.take(parent, axis=1), position], dtype=np.int32)
         probabilities = probabilities.take(parent, axis=1) * table.take(position, axis=1)
     return Joint(positions, probabilities)

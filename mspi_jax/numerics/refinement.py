@@ -9,7 +9,8 @@ import jax.numpy as jnp
 from mspi_jax.errors import ConvergenceError
 from mspi_jax.numerics.arrays import traced
 
-_LONGEST_LEAP = 64
+_MARGIN, _SHORTEST_LEAP, _LONGEST_LEAP = 1.15, 1.5, 64
+"""A size that falls just short wastes all its work, so the next aims a little past the need."""
 
 
 class Refined(NamedTuple):
@@ -53,5 +54,6 @@ def refine(
         if not traced(error):
             if (error := float(error)) <= tolerance:
                 break
-            enough = size * min(error / tolerance, _LONGEST_LEAP) if first_order else 0.0
+            if first_order:
+                enough = size * min(max(_MARGIN * error / tolerance, _SHORTEST_LEAP), _LONGEST_LEAP)
     return Refined(result, error, tolerance)

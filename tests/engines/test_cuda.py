@@ -6,11 +6,12 @@ from functools import partial
 import jax
 import numpy as np
 import pytest
-from oracle import STOCK, random_problem
+from oracle import STOCK, brute_force, random_problem
 from plants import plant
 
 import mspi_jax as mspi
-from mspi_jax.engines import draws, fourier
+from mspi_jax.engines import characteristic, draws
+from mspi_jax.engines.fourier import bound_colours
 from mspi_jax.families.edge import Edge
 from mspi_jax.index import contributions
 from mspi_jax.numerics import devices
@@ -79,32 +80,35 @@ def test_simulation_as_set_up_for_a_gpu_has_no_more_work_to_launch_with_more_mod
     assert many.count("stablehlo.while") == (3 if verb is mspi.detect else 1)
 
 
-def test_an_accelerator_takes_all_modes_in_one_call(monkeypatch):
-    calls = []
-
-    def transforms(turns, mass, first):
-        calls.append(turns.shape)
-        return np.ones((len(turns), fourier.CHUNK), complex)
-
+def test_an_accelerator_takes_a_whole_job_in_one_call(monkeypatch):
     monkeypatch.setattr(devices, "on_cpu", lambda: False)
-    monkeypatch.setattr(fourier, "transforms", transforms)
     assert [devices.chunk_size(rows, 128) for rows in (100, 20_000)] == [128, 32_768]
     assert draws.block_size(500) == 500
-    for terms in (20, 60):
-        problem = random_problem(1, terms, priors=1)
-        laws = fourier._Laws.of(problem, 1e-6)
-        fourier._Sum(laws, problem.contributions[0].mean() + laws.cell % 3, 1e3, 1e-6)._step_means(
-            np.ones(1), fourier.CHUNK
-        )
-    # The baseline, the swapped terms, and the scenario that changes all.
-    assert len(calls) == 2 * 3
 
 
-def test_fourier_bounds():
-    def kernel(turns, mass, weights):
-        factors = fourier.transforms(turns, mass, 0)
-        product = fourier.multiply(factors[0], factors, np.ones(8, bool))
-        return fourier.swap_scores(factors, factors, product, weights)
+def test_fourier_bounds_as_set_up_for_a_gpu_take_all_modes_in_one_pass(monkeypatch):
+    kernel, calls = characteristic._sums, []
 
-    weights = fourier.step_weights(np.array([0, 0.5]), 0, fourier.CHUNK)
-    assert not host_calls(lowered(kernel, np.zeros((8, 8)), np.ones((8, 8)), weights))
+    def spy(factors, *others):
+        calls.append((factors, *others))
+        return kernel(factors, *others)
+
+    monkeypatch.setattr(devices, "on_cpu", lambda: False)
+    monkeypatch.setattr(characteristic, "_sums", spy)
+    cuts, problem = np.array([[0.3, 2.0, 5.0]]), random_problem(1, 5, priors=1)
+    [found] = bound_colours(problem, cuts, np.array([1e-2]))
+    assert (
+        abs(found.probabilities - brute_force(problem, cuts[0])).max() <= found.error.max() <= 1e-2
+    )
+
+    monkeypatch.setattr(characteristic, "_sums", lambda *given: calls.append(given) or 1 / 0)
+    modules = []
+    for terms in (20, 300):
+        with pytest.raises(ZeroDivisionError):
+            bound_colours(random_problem(1, terms, priors=1), cuts * terms / 5, np.array([1e-2]))
+        *arrays, side = calls[-1]
+        # One tile each for the scenario that changes all terms, the baseline, and the swaps.
+        assert arrays[0].first_tile.tolist() == [0, 0, 1, 2, 3]
+        modules.append(lowered(partial(characteristic.vaaler_sums, side=side), *arrays))
+    assert not host_calls(modules[1])
+    assert operations(modules[1]) == operations(modules[0])

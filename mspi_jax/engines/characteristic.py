@@ -1,0 +1,238 @@
+"""The kernel of the Fourier bounds: Vaaler's two sums over products of characteristic functions.
+
+Places are in turns of the period, so a law has φ(k) = Σ mass·exp(2πi k turns) at whole k. One call
+runs through all frequencies and laws, a few at a time on a CPU and all laws at once elsewhere.
+
+Each k is a centre plus or minus an offset. The exponential then splits in two, and the sum over a
+law's atoms is a small matrix product, whose four quadrants serve both signs.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial, reduce
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from mspi_jax.numerics import devices
+from mspi_jax.numerics.arrays import Held, bucket, pad
+from mspi_jax.numerics.devices import apart
+
+_CPU_SIDE, _ACCELERATOR_SIDE = 16, 32
+"""The number of centres, and of offsets, in one pass."""
+CHUNK = 2 * _CPU_SIDE**2
+_CPU_TILE, _BLOCK = 4, 8
+"""Laws in one pass, and atoms of each."""
+_NOT_ZERO = 1e-100
+"""Added to each factor of φ, so that it can be divided out again."""
+_SIGNS = np.array([1.0, -1])[:, None, None]
+_SINE = [(-1) ** n * math.tau ** (2 * n + 1) / math.factorial(2 * n + 1) for n in range(10)]
+"""The Taylor series of sin(2πx), which is right to 3e-16 up to a quarter turn."""
+
+Laws = Int[np.ndarray, " _laws"]
+
+_row = partial(jax.lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False)
+_with_row = partial(jax.lax.dynamic_update_index_in_dim, axis=0, allow_negative_indices=False)
+
+
+class Phi(NamedTuple):
+    """A characteristic function in two real arrays, since XLA does not vectorise complex ones."""
+
+    real: Float[Array, "*laws chunk"]
+    imag: Float[Array, "*laws chunk"]
+
+    def each(self, function: Callable[..., Array], *more: Any) -> "Phi":
+        return Phi(function(self.real, *more), function(self.imag, *more))
+
+    def times(self, other: "Phi") -> "Phi":
+        return Phi(
+            self.real * other.real - self.imag * other.imag,
+            self.real * other.imag + self.imag * other.real,
+        )
+
+    def inverse(self) -> "Phi":
+        scale = 1 / (self.real**2 + self.imag**2)
+        return Phi(self.real * scale, -self.imag * scale)
+
+
+class Factors(NamedTuple):
+    """Laws in tiles of like size, and each tile's atoms in blocks. Fillers lie wholly at 0."""
+
+    turns: Float[Held, "blocks tile atoms"]
+    mass: Float[Held, "blocks tile atoms"]
+    first_block: Int[Held, " tiles+1"]
+    first_tile: Int[Held, " products+2"]
+    """Of each product, of the swaps, and of the fillers."""
+    replaced: Int[Held, " tiles"]
+    """For each tile of swaps, the tile whose laws they replace, seat for seat."""
+
+
+class Products:
+    """Products of laws, and the last of them with one law after another swapped for a new one.
+
+    The laws lie end to end in `turns` and `mass`, with `sizes` atoms each. Swap i puts the law
+    `new[i]` at the place `places[i]`.
+    """
+
+    def __init__(
+        self,
+        turns: Float[np.ndarray, " atoms"],
+        mass: Float[np.ndarray, " atoms"],
+        sizes: Int[np.ndarray, " laws"],
+        products: Sequence[Laws],
+        new: Laws,
+        places: Laws,
+    ):
+        tile = devices.chunk_size(max(map(len, products)), _CPU_TILE)
+        first_tile = np.cumsum([0, *(-(-len(laws) // tile) for laws in products)])
+        # A swap sits as the law that it replaces does, so that law is sorted by the larger of them.
+        keys = [sizes[laws] for laws in products]
+        np.maximum.at(keys[-1], places, sizes[new])
+        firsts = zip(tile * first_tile, keys, strict=False)
+        seats = [first + key.argsort().argsort() for first, key in firsts]
+        # The host of lumped modes has several swaps, and each needs a tile of its own.
+        order = places.argsort()
+        layers = (np.arange(len(new)) - places[order].searchsorted(places[order]))[order.argsort()]
+        old_tile, seat = np.divmod(seats[-1][places], tile)
+        replaced, own_tile = np.unique(layers * first_tile[-1] + old_tile, return_inverse=True)
+        self._swaps = (first_tile[-1] + own_tile) * tile + seat
+        replaced = np.append(np.zeros(first_tile[-1], int), replaced % first_tile[-1])
+        seated = np.full((len(replaced), tile), -1)
+        seated.flat[np.concatenate([*seats, self._swaps])] = np.concatenate([*products, new])
+
+        # Law -1 is the filler, whose one atom is -2. Atom -1 has no mass.
+        starts, sizes = np.append(sizes.cumsum() - sizes, -2)[seated], np.append(sizes, 1)[seated]
+        blocks = -(-sizes.max(axis=1).clip(1) // _BLOCK)
+        home = np.arange(len(blocks)).repeat(blocks)
+        first_block = np.append(0, blocks.cumsum())
+        slots = _BLOCK * (np.arange(len(home)) - first_block[home])[:, None, None] + range(_BLOCK)
+        atoms = np.where(slots < sizes[home, :, None], starts[home, :, None] + slots, -1)
+
+        tiles = bucket(len(seated), 32, 4) if devices.on_cpu() else len(seated)
+        room = bucket(len(home), 8 * tiles, 4)
+        self._factors = Factors(
+            turns=pad(np.append(turns, (0, 0))[atoms], room),
+            mass=pad(np.append(mass, (1, 0))[atoms], room),
+            first_block=pad(first_block, tiles + 1),
+            first_tile=np.append(first_tile, len(seated)),
+            replaced=pad(replaced, tiles),
+        )
+
+    def step_means(
+        self, start: float, cuts: Float[np.ndarray, " cuts"], frequencies: int
+    ) -> tuple[Float[np.ndarray, "products 2 cuts"], Float[np.ndarray, "swaps 2 cuts"]]:
+        """The mean of Vaaler's polynomial for the step from `start` to each cut, and its bound."""
+        padded = pad(cuts, bucket(len(cuts), 3, 3))
+        side = _CPU_SIDE if devices.on_cpu() else _ACCELERATOR_SIDE
+        products, seats = (
+            np.asarray(sums).reshape(-1, 2, len(padded))[..., : len(cuts)]
+            for sums in _sums(self._factors, start, padded, float(frequencies), side)
+        )
+        return products, seats[self._swaps]
+
+
+def vaaler_sums(
+    factors: Factors, start: Array, cuts: Float[Array, " cuts"], frequencies: Array, side: int
+) -> tuple[Float[Array, "products 2*cuts"], Float[Array, "tiles tile 2*cuts"]]:
+    """The sums of the weights times φ, for each product and for each swap."""
+    first_tile, tiles, tile = factors.first_tile, len(factors.replaced), factors.mass.shape[1]
+    products, chunk = len(first_tile) - 2, 2 * side**2
+    centres, offsets = (2 * np.arange(side) + 1) * side - 0.5, np.arange(side) + 0.5
+
+    def add_chunk(number: Array, sofar: tuple[Array, Array, Phi]) -> tuple[Array, Array, Phi]:
+        whole, swapped, laws = sofar
+        first = number * float(chunk)
+        k = first + (centres[:, None] + _SIGNS * offsets).ravel()
+        weights = _weights(start, cuts, k, frequencies)
+
+        def weighed(sums: Array, phi: Phi, at: Array) -> Array:
+            return _with_row(
+                sums, _row(sums, at) + phi.real @ weights[0] + phi.imag @ weights[1], at
+            )
+
+        def transform(at: Array, laws: Phi) -> Phi:
+            own = _transforms(factors, at, first, centres, offsets)
+            return Phi(_with_row(laws.real, own.real, at), _with_row(laws.imag, own.imag, at))
+
+        laws = jax.lax.fori_loop(0, first_tile[-1], transform, laws)
+
+        def multiply(at: Array, product: Phi) -> Phi:
+            own = laws.each(_row, at)
+            if devices.on_cpu():
+                return reduce(Phi.times, map(Phi, *own), product)
+            joined = jax.lax.complex(*own).prod(axis=0)
+            return product.times(Phi(joined.real, joined.imag))
+
+        one = Phi(jnp.ones(chunk), jnp.zeros(chunk))
+
+        def add_product(at: Array, state: tuple[Array, Phi]) -> tuple[Array, Phi]:
+            product = jax.lax.fori_loop(
+                _row(first_tile, at), _row(first_tile, at + 1), multiply, one
+            )
+            return weighed(state[0], product, at), product
+
+        whole, last = jax.lax.fori_loop(0, products, add_product, (whole, one))
+
+        def add_swaps(at: Array, swapped: Array) -> Array:
+            old = laws.each(_row, _row(factors.replaced, at))
+            return weighed(swapped, last.times(old.inverse()).times(laws.each(_row, at)), at)
+
+        return whole, jax.lax.fori_loop(first_tile[-2], first_tile[-1], add_swaps, swapped), laws
+
+    sums, blank = 2 * len(cuts), jnp.zeros((tiles, tile, chunk))
+    empty = jnp.zeros((products, sums)), jnp.zeros((tiles, tile, sums)), Phi(blank, blank)
+    return jax.lax.fori_loop(0, jnp.ceil(frequencies / chunk).astype(int), add_chunk, empty)[:2]
+
+
+_sums = jax.jit(vaaler_sums, static_argnums=4)
+
+
+def _transforms(
+    factors: Factors, tile: Array, first: Array, centres: np.ndarray, offsets: np.ndarray
+) -> Phi:
+    """Each law's φ, at the frequencies from `first` on."""
+    side, laws = len(offsets), factors.mass.shape[1]
+    quarters = np.repeat([0, 0.25], side)  # Cosines, and then sines.
+
+    def add_block(block: Array, sums: Array) -> Array:
+        def waves() -> tuple[Array, Array]:
+            turns, mass = (_row(each, block)[..., None] for each in (factors.turns, factors.mass))
+            coarse = mass * _cosine(turns * (first + np.tile(centres, 2)) - quarters)
+            return coarse, _cosine(turns * np.tile(offsets, 2) - quarters)
+
+        coarse, fine = apart(waves)
+        # Written out, the product is one loop, and faster than a library's at this size.
+        return sum((coarse[:, i, :, None] * fine[:, i, None, :] for i in range(_BLOCK)), sums)
+
+    ends = _row(factors.first_block, tile), _row(factors.first_block, tile + 1)
+    sums = jax.lax.fori_loop(*ends, add_block, jnp.zeros((laws, 2 * side, 2 * side)))
+    cosine, sine = sums[:, None, :side], sums[:, None, side:]
+    real = cosine[..., :side] - _SIGNS * sine[..., side:] + _NOT_ZERO
+    imag = sine[..., :side] + _SIGNS * cosine[..., side:]
+    return apart(lambda: Phi(real, imag)).each(jnp.reshape, (laws, -1))
+
+
+def _weights(
+    start: Array, cuts: Float[Array, " cuts"], k: Float[Array, " chunk"], frequencies: Array
+) -> Phi:
+    """Weights on φ for the step from `start` to each cut, and then for each one's error."""
+    ends = jnp.hstack([start, 0.5 / frequencies, cuts])
+    ends = apart(lambda: ends)[:, None]
+    cosines, sines = apart(lambda: (_cosine(ends * k), _cosine(ends * k - 0.25)))
+    fejer = jnp.maximum(frequencies - k, 0) / frequencies**2
+    # Vaaler's taper πt(1 - t)cot(πt) + t, at t = k/frequencies, on the step's series 1/(πk).
+    taper = jnp.where(k < frequencies, fejer * cosines[1] / sines[1] + 1 / (np.pi * frequencies), 0)
+    # Each k counts for -k too, except 0.
+    real = taper * (sines[2:] - sines[0]), fejer * (cosines[2:] + cosines[0])
+    real = jnp.where(k > 0, real[0], cuts[:, None] - start), jnp.where(k > 0, 1, 0.5) * real[1]
+    imag = jnp.where(k > 0, taper * (cosines[0] - cosines[2:]), 0), fejer * (sines[2:] + sines[0])
+    return Phi(jnp.vstack(real).T, jnp.vstack(imag).T)
+
+
+def _cosine(turns: Array) -> Array:
+    """cos(2π turns). XLA's own is not vectorised in float64."""
+    x = 0.25 - abs(turns - jnp.rint(turns))
+    return x * reduce(lambda total, term: total * x**2 + term, reversed(_SINE))
