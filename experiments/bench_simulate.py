@@ -1,6 +1,7 @@
 """Histories a second, with five priors, against other ways to simulate and against the release.
 
-`mspi.compare` is timed whole, its tables included; the others are given theirs.
+`mspi.compare` is timed whole, its priors and tables included; the others are given theirs. The
+strongest baselines are also set against our kernels alone, on the same tables and histories.
 """
 
 import os
@@ -29,9 +30,12 @@ from timing import (
 
 import mspi_jax as mspi
 from mspi_jax.engines.draws import threefry
+from mspi_jax.engines.sampling import Sums
+from mspi_jax.engines.simulate import colour_counter
 
 LANES = 2**12
 NUMPY, OURS, RELEASED = "NumPy, library samplers, one core", "mspi-jax", "the release"
+KERNELS = "mspi-jax, given its tables"
 CEILING = "generator alone, a word for each mode"
 STRONG = {
     "NumPy, our algorithm": strong.in_numpy,
@@ -74,6 +78,13 @@ def _words(key: jax.Array, turns: int, lanes: int) -> jax.Array:
     return jax.lax.fori_loop(0, turns, turn, low)
 
 
+def with_kernels(plans: list[strong.Plan], histories: int) -> baselines.Counts:
+    def kernel(tables: Sums, thread: int, histories: int) -> np.ndarray:
+        return colour_counter(tables, None).above(0, histories)[:, 0].swapaxes(1, 2)
+
+    return strong.run(kernel, plans, histories, threads=1)  # XLA uses every core by itself.
+
+
 def release_seconds(modes: int | None, scenario: str | None, size: int) -> float:
     system = modes and f"plant({modes})"
     script = _RELEASE_SCRIPT.format(cores=CORES, system=system, scenario=scenario, size=size)
@@ -103,6 +114,7 @@ def measure(modes: int | None, scenario: str | None, slow: int, fast: int) -> di
     for name, kernel in STRONG.items():
         if kernel:
             entries[name] = middle, partial(strong.run, kernel, plans, middle, CORES)
+    entries[KERNELS] = middle, partial(with_kernels, plans, middle)
     exact = mspi.compare(system, **chosen).to_dataframe()["green"].to_numpy()
     for name, (size, entry) in entries.items():
         green = 1 - entry()[:, 0].ravel() / size
@@ -110,7 +122,7 @@ def measure(modes: int | None, scenario: str | None, slow: int, fast: int) -> di
     entries[OURS] = fast, partial(mspi.compare, system, **chosen, method="simulate", histories=fast)
     entries[CEILING] = middle, partial(generate, middle * scenarios * len(system.modes))
 
-    seconds = race({name: entry for name, (_, entry) in entries.items()}, rounds=3)
+    seconds = race({name: entry for name, (_, entry) in entries.items()}, rounds=5)
     rates = {name: scenarios * size / seconds[name] for name, (size, _) in entries.items()}
     rates[RELEASED] = scenarios * (fast // 8) / release_seconds(modes, scenario, fast // 8)
     print(f"\n{len(system.modes)} modes, {scenario or 'every scenario'}")
@@ -119,7 +131,8 @@ def measure(modes: int | None, scenario: str | None, slow: int, fast: int) -> di
         print(f"{name:40}{rate / 1e6:10.2f}{rates[OURS] / rate:12.2f}")
     print("against the ceiling:", verdict(rates[OURS] / rates[CEILING], least=0.5))
     for name in rates.keys() & STRONG:
-        print(f"against {name}:", verdict(rates[OURS] / rates[name], least=1))
+        for ours in (KERNELS, OURS):
+            print(f"{ours} against {name}:", verdict(rates[ours] / rates[name], least=1))
     return {name: rates[OURS] / rate for name, rate in rates.items()}
 
 

@@ -1,8 +1,8 @@
 """Our own simulation algorithm in NumPy and in Numba, on all cores, from the engine's tables.
 
-They have every trick that the engine has: one word for a group of modes, alias tables, a tally
-where one group holds the system, and draws shared among scenarios. Each returns how many
-histories lie above each threshold, by scenario, threshold and prior.
+They have every trick that the engine has: one word for a group of modes, alias tables with the
+likeliest outcomes first, a tally where one group holds the system, and draws shared among
+scenarios. Each counts the histories above each threshold, by scenario, threshold and prior.
 """
 
 from collections.abc import Callable
@@ -166,8 +166,11 @@ def in_numba() -> Kernel | None:
     ) -> tuple:
         used, rows = groups.used.item(), 1 if swaps is None else 1 + swaps.draws.used.item()
         tally, above = np.zeros(len(values), np.int64), np.zeros((rows, 3, priors), np.int64)
-        words, outcomes = np.empty(2 * lanes, u32), np.empty((used + 1, 2 * lanes), u32)
-        index, changed = np.empty((priors, 2 * lanes)), np.empty((priors, 2 * lanes))
+        words, outcomes = np.empty(2 * lanes, u32), np.empty((used + 4, 2 * lanes), u32)
+        outcomes[:] = len(values) - 1  # A row of zeros.
+        # Rows of exactly 16 kB would all compete for the same cache lines.
+        index = np.full((priors, 2 * lanes + 24), -np.inf)
+        changed = index.copy()
         for first in range(0, histories // 2, lanes):
             for group in range(used):
                 fill(words, groups.keys[group], thread, first)
@@ -176,22 +179,25 @@ def in_numba() -> Kernel | None:
                 for outcome in outcomes[0]:
                     tally[outcome] += 1
                 continue
-            index[:] = 0
-            for group in range(used):
-                for i, outcome in enumerate(outcomes[group]):
+            index[:, : 2 * lanes] = 0
+            for group in range(0, used, 4):
+                for i in range(2 * lanes):
+                    a, b = outcomes[group, i], outcomes[group + 1, i]
+                    c, d = outcomes[group + 2, i], outcomes[group + 3, i]
                     for prior in range(priors):
-                        index[prior, i] += values[outcome, prior]
+                        three = values[a, prior] + values[b, prior] + values[c, prior]
+                        index[prior, i] += three + values[d, prior]
             count(above[0], index)
             if swaps is not None:
                 fill(words, swaps.draws.keys[0], thread, first)
                 for swap in range(rows - 1):
-                    pick(outcomes[used], swaps.draws.aliases, swap, words)
+                    pick(outcomes[-1], swaps.draws.aliases, swap, words)
                     held, place, table = (
                         outcomes[swaps.group[swap]],
                         swaps.place[swap],
                         swaps.values,
                     )
-                    for i, new in enumerate(outcomes[used]):
+                    for i, new in enumerate(outcomes[-1]):
                         old = u32(swaps.old[u32(place + held[i])])
                         for prior in range(priors):
                             changed[prior, i] = (

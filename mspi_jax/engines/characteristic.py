@@ -9,7 +9,7 @@ law's atoms is a small matrix product, whose four quadrants serve both signs.
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial, reduce
+from functools import reduce
 from typing import Any, NamedTuple
 
 import jax
@@ -18,7 +18,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from mspi_jax.numerics import devices
-from mspi_jax.numerics.arrays import Held, bucket, pad
+from mspi_jax.numerics.arrays import Held, bucket, pad, row, with_row
 from mspi_jax.numerics.devices import apart
 
 _CPU_SIDE, _ACCELERATOR_SIDE = 16, 32
@@ -33,9 +33,6 @@ _SINE = [(-1) ** n * math.tau ** (2 * n + 1) / math.factorial(2 * n + 1) for n i
 """The Taylor series of sin(2πx), which is right to 3e-16 up to a quarter turn."""
 
 Laws = Int[np.ndarray, " _laws"]
-
-_row = partial(jax.lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False)
-_with_row = partial(jax.lax.dynamic_update_index_in_dim, axis=0, allow_negative_indices=False)
 
 
 class Phi(NamedTuple):
@@ -149,18 +146,16 @@ def vaaler_sums(
         weights = _weights(start, cuts, k, frequencies)
 
         def weighed(sums: Array, phi: Phi, at: Array) -> Array:
-            return _with_row(
-                sums, _row(sums, at) + phi.real @ weights[0] + phi.imag @ weights[1], at
-            )
+            return with_row(sums, row(sums, at) + phi.real @ weights[0] + phi.imag @ weights[1], at)
 
         def transform(at: Array, laws: Phi) -> Phi:
             own = _transforms(factors, at, first, centres, offsets)
-            return Phi(_with_row(laws.real, own.real, at), _with_row(laws.imag, own.imag, at))
+            return Phi(with_row(laws.real, own.real, at), with_row(laws.imag, own.imag, at))
 
         laws = jax.lax.fori_loop(0, first_tile[-1], transform, laws)
 
         def multiply(at: Array, product: Phi) -> Phi:
-            own = laws.each(_row, at)
+            own = laws.each(row, at)
             if devices.on_cpu():
                 return reduce(Phi.times, map(Phi, *own), product)
             joined = jax.lax.complex(*own).prod(axis=0)
@@ -169,16 +164,14 @@ def vaaler_sums(
         one = Phi(jnp.ones(chunk), jnp.zeros(chunk))
 
         def add_product(at: Array, state: tuple[Array, Phi]) -> tuple[Array, Phi]:
-            product = jax.lax.fori_loop(
-                _row(first_tile, at), _row(first_tile, at + 1), multiply, one
-            )
+            product = jax.lax.fori_loop(row(first_tile, at), row(first_tile, at + 1), multiply, one)
             return weighed(state[0], product, at), product
 
         whole, last = jax.lax.fori_loop(0, products, add_product, (whole, one))
 
         def add_swaps(at: Array, swapped: Array) -> Array:
-            old = laws.each(_row, _row(factors.replaced, at))
-            return weighed(swapped, last.times(old.inverse()).times(laws.each(_row, at)), at)
+            old = laws.each(row, row(factors.replaced, at))
+            return weighed(swapped, last.times(old.inverse()).times(laws.each(row, at)), at)
 
         return whole, jax.lax.fori_loop(first_tile[-2], first_tile[-1], add_swaps, swapped), laws
 
@@ -199,7 +192,7 @@ def _transforms(
 
     def add_block(block: Array, sums: Array) -> Array:
         def waves() -> tuple[Array, Array]:
-            turns, mass = (_row(each, block)[..., None] for each in (factors.turns, factors.mass))
+            turns, mass = (row(each, block)[..., None] for each in (factors.turns, factors.mass))
             coarse = mass * _cosine(turns * (first + np.tile(centres, 2)) - quarters)
             return coarse, _cosine(turns * np.tile(offsets, 2) - quarters)
 
@@ -207,7 +200,7 @@ def _transforms(
         # Written out, the product is one loop, and faster than a library's at this size.
         return sum((coarse[:, i, :, None] * fine[:, i, None, :] for i in range(_BLOCK)), sums)
 
-    ends = _row(factors.first_block, tile), _row(factors.first_block, tile + 1)
+    ends = row(factors.first_block, tile), row(factors.first_block, tile + 1)
     sums = jax.lax.fori_loop(*ends, add_block, jnp.zeros((laws, 2 * side, 2 * side)))
     cosine, sine = sums[:, None, :side], sums[:, None, side:]
     real = cosine[..., :side] - _SIGNS * sine[..., side:] + _NOT_ZERO

@@ -5,7 +5,7 @@ each thing that is drawn. So no count depends on a batch or a device. One word p
 thousands of outcomes, such as the joint counts of several modes, from Walker's alias table.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
 from typing import Any, NamedTuple, Protocol, TypeVar
 
@@ -13,22 +13,22 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jax.typing import DTypeLike
 from jaxtyping import Array, Bool, Float, Int, PyTree, UInt32
 
 from mspi_jax.numerics import devices
-from mspi_jax.numerics.arrays import Held, bucket, gather, pad
-from mspi_jax.numerics.compiling import WIDE_VECTORS, tuned_jit
+from mspi_jax.numerics.arrays import Held, bucket, gather, pad, row
+from mspi_jax.numerics.compiling import ONE_THREAD, WIDE_VECTORS, tuned_jit
 
 Words = TypeVar("Words", Array, np.ndarray)
-Halves = tuple[UInt32[Array, "keys counters"], UInt32[Array, "keys counters"]]
-"""The words of the even histories, and of the odd."""
 Stream = tuple[int, int]
 """A seed, and a number for what is simulated."""
 
-CPU_BLOCK = 4
-"""A CPU works through this many tables in one pass. An accelerator takes all at once."""
+BATCH_PARTS = 8
+"""A batch divides into so many equal parts."""
 
-_CPU_NUMBERS, _ACCELERATOR_NUMBERS, _MOST_NUMBERS = 2**15, 2**26, 2**23
+_CPU_BLOCK = 4
+_CPU_NUMBERS, _ACCELERATOR_NUMBERS, _MOST_NUMBERS = 2**16, 2**26, 2**23
 _SMALLEST_BATCH, _LARGEST_BATCH = 2**11, 2**20
 _CPU_RANGE, _ACCELERATOR_RANGE = 2**27, 2**33
 _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
@@ -62,25 +62,25 @@ def stream_keys(stream: Stream, count: int) -> UInt32[np.ndarray, "count 2"]:
 
 
 class Batch(NamedTuple):
-    """Counters, and which of their histories belong to the range: the even ones, then the odd."""
+    """Consecutive histories from the counter `first` on, and which of them belong to the range."""
 
-    high: UInt32[Array, " counters"]
-    low: UInt32[Array, " counters"]
+    first: Int[Array, ""]
     wanted: Bool[Array, " histories"]
 
-    def words(self, keys: UInt32[Held, "keys 2"]) -> Halves:
+    def words(self, keys: UInt32[Held, "keys 2"]) -> UInt32[Array, "keys histories"]:
         """With AVX2, a loop that reads a table is not vectorised, and Threefry inside one is five
-        times as slow. So it gets a loop of its own, whose one output holds both words as the halves
-        of a complex number.
+        times as slow. So it gets a loop of its own.
         """
-        cast = jax.lax.bitcast_convert_type
 
-        def pairs() -> Array:
-            words = threefry(jnp.asarray(keys).T[..., None], self.high, self.low)
-            return jax.lax.complex(*(cast(word, jnp.float32) for word in words))
+        def pairs() -> UInt32[Array, "keys counters 2"]:
+            lanes = jnp.arange(len(self.wanted) // 2, dtype=jnp.uint32)[:, None]
+            low = self.first.astype(jnp.uint32) + lanes
+            high = (self.first >> 32).astype(jnp.uint32) + (low < lanes)
+            even, odd = threefry(jnp.asarray(keys).T[..., None, None], high, low)
+            # `stack` would run Threefry once for each of the two.
+            return jnp.where(jnp.arange(2, dtype=jnp.uint32) == 0, even, odd)
 
-        pair = devices.apart(pairs)
-        return cast(pair.real, jnp.uint32), cast(pair.imag, jnp.uint32)
+        return devices.apart(pairs).reshape(len(keys), -1)
 
 
 class Alias(NamedTuple):
@@ -131,18 +131,22 @@ class Aliases(NamedTuple):
         places = (columns.cumsum() - columns, columns - 1, outcomes)
         return Aliases(laid_out(entries), *(each[chosen].astype(np.uint32) for each in places))
 
-    def pick(self, tables: Int[Array, " some"], halves: Halves) -> Int[Array, "some histories"]:
+    def pick(
+        self,
+        tables: Int[Array, " some"],
+        words: UInt32[Array, "#some histories"],
+        dtype: DTypeLike = jnp.int32,
+    ) -> Int[Array, "some histories"]:
         """The outcome of each word, in the table of its row."""
         first_column, mask, first_outcome = (gather(each, tables)[:, None] for each in self[1:])
 
-        def outcomes(words: Array) -> Array:
+        def outcomes() -> Array:
             column = words & mask
             entry = gather(self.entries, (first_column + column).astype(jnp.int32))
             own = jnp.where((words | mask) < entry, column, entry & mask)
-            return (first_outcome + own).astype(jnp.int32)
+            return (first_outcome + own).astype(dtype)
 
-        # The halves are joined last: choosing between them inside the loop costs a third more.
-        return devices.apart(lambda: jnp.concatenate(list(map(outcomes, halves)), axis=1))
+        return devices.apart(outcomes)
 
 
 def laid_out(tables: Sequence[np.ndarray]) -> np.ndarray:
@@ -151,27 +155,34 @@ def laid_out(tables: Sequence[np.ndarray]) -> np.ndarray:
     return pad(np.concatenate(tables), bucket(rows, 2**14, 4) if rows <= 2**20 else rows)
 
 
-def block_size(count: int) -> int:
-    """How many of so many tables one pass takes."""
-    return min(count, CPU_BLOCK) if devices.on_cpu() else count
-
-
 def fold_rows(
-    table: Float[Held, "cells priors"], cells: Int[Array, "some histories"], largest: bool = False
+    table: Float[Held, "cells priors"],
+    cells: Int[Array, "some histories"],
+    largest: bool = False,
+    start: Float[Array, "histories 1"] | None = None,
+    used: Int[Held, ""] | None = None,
 ) -> Float[Array, "histories priors"]:
-    """The sum, or the largest, of the table's rows that each history has."""
+    """The sum, or the largest, of the table's rows that each history has.
+
+    The cells after the first `used` are fillers, which a CPU passes over.
+    """
     join: Callable[..., Array] = jnp.maximum if largest else jnp.add
     if not devices.on_cpu():
-        return (jnp.max if largest else jnp.sum)(gather(table, cells), axis=0)
+        total = (jnp.max if largest else jnp.sum)(gather(table, cells), axis=0)
+        return total if start is None else join(start, total)
 
     # On a CPU, a few rows written out in one loop are several times faster than a reduction.
-    def rows(block: Array) -> Array:
+    def rows(block: Iterable[Array]) -> Array:
         return reduce(join, (gather(table, each) for each in block))
 
-    lead = (len(cells) - 1) % CPU_BLOCK + 1
-    blocks = cells[lead:].reshape(-1, CPU_BLOCK, cells.shape[1])
-    total, _ = jax.lax.scan(lambda x, some: (join(x, rows(some)), None), rows(cells[:lead]), blocks)
-    return total
+    def add_block(number: Array, sofar: Array) -> Array:
+        first = lead + number * _CPU_BLOCK
+        return join(sofar, rows([row(cells, first + each) for each in range(_CPU_BLOCK)]))
+
+    lead = (len(cells) - 1) % _CPU_BLOCK + 1
+    blocks = ((len(cells) if used is None else used) - lead - 1) // _CPU_BLOCK + 1
+    total = rows(cells[:lead]) if start is None else join(start, rows(cells[:lead]))
+    return total if lead == len(cells) else jax.lax.fori_loop(0, blocks, add_block, total)
 
 
 class Sampler(Protocol):
@@ -188,17 +199,14 @@ def draw_range(
     """Count the `size` (up to 2^30) histories from `start` on. Devices take batches in turn."""
 
     def on_device(sampler: Sampler, start: Array, size: Array) -> Array:
-        lanes = jnp.arange(counters, dtype=jnp.uint32)
-        places = jnp.concatenate([2 * lanes, 2 * lanes + 1]).astype(jnp.int32)
+        places = jnp.arange(2 * counters, dtype=jnp.int32)
 
         def add_batch(turn: Array, counts: Array) -> Array:
             first = start // 2 + (turn * mesh.size + jax.lax.axis_index("histories")) * counters
-            low = first.astype(jnp.uint32) + lanes
-            high = (first >> 32).astype(jnp.uint32) + (low < lanes).astype(jnp.uint32)
             begin, end = (
                 (start + each - 2 * first).clip(0).astype(jnp.int32) for each in (0, size)
             )
-            return sampler.add(counts, Batch(high, low, (begin <= places) & (places < end)))
+            return sampler.add(counts, Batch(first, (begin <= places) & (places < end)))
 
         turns = -(-(size + start % 2) // (2 * counters * mesh.size))
         counts = jax.lax.fori_loop(0, turns, add_batch, sampler.empty())
@@ -222,13 +230,16 @@ class Drawer:
         if batch is None:
             fitting = bucket((_CPU_NUMBERS if devices.on_cpu() else _ACCELERATOR_NUMBERS) // width)
             batch = max(fitting, min(_SMALLEST_BATCH, bucket(_MOST_NUMBERS // width)))
-        self._counters = -(-min(batch, _LARGEST_BATCH) // 2)
+        self._counters = -(-min(batch, _LARGEST_BATCH) // BATCH_PARTS) * BATCH_PARTS // 2
         look_ups = (_CPU_RANGE if devices.on_cpu() else _ACCELERATOR_RANGE) * self._mesh.size
-        self.range_size = min(2**30, max(1, look_ups // work))
+        # A small batch takes about as long as the smallest that we would choose.
+        share = min(1, batch / _SMALLEST_BATCH)
+        self.range_size = min(2**30, max(1, int(share * look_ups / work)))
         """How many histories to ask for at once: a fraction of a second's work."""
 
     def count(self, start: int, size: int) -> Int[np.ndarray, "*counts"]:
-        draw, range_ = tuned_jit(draw_range, WIDE_VECTORS, 3, 4), (np.int64(start), np.int64(size))
+        options = WIDE_VECTORS + (ONE_THREAD if self._mesh.size > 1 else ())
+        draw, range_ = tuned_jit(draw_range, options, 3, 4), (np.int64(start), np.int64(size))
         return np.asarray(draw(self._sampler, *range_, self._counters, self._mesh))
 
     def _on_devices(self, tree: PyTree) -> Any:

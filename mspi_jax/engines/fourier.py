@@ -80,7 +80,7 @@ class _Laws(NamedTuple):
             swapped=swapped,
             new=old + choices[:, swapped].sum(axis=0),
             old=old,
-            others={each: baseline + choices[:, each] for each in np.flatnonzero(changes > 1)},
+            others={int(s): baseline + choices[:, s] for s in np.flatnonzero(changes > 1)},
             scenarios=problem.scenarios,
         )
 

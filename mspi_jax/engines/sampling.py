@@ -3,6 +3,7 @@
 One word gives the joint counts of a group of terms, and one look-up what they add to the index.
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import jax
@@ -10,12 +11,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, UInt32
 
-from mspi_jax.engines.draws import Aliases, Batch, block_size, fold_rows
+from mspi_jax.engines.draws import BATCH_PARTS, Aliases, Batch, fold_rows
 from mspi_jax.engines.ruled import graded_index
 from mspi_jax.index.problem import Cuts, RuledIndex
 from mspi_jax.numerics import devices
-from mspi_jax.numerics.arrays import Held, gather
+from mspi_jax.numerics.arrays import Held, gather, row, with_row
 from mspi_jax.numerics.devices import apart
+
+MOST_TALLIED = 2**16
 
 _FIELD = 21
 """Bits for the count at one cut, which hold the largest batch. Three share one integer."""
@@ -28,8 +31,18 @@ class Groups(NamedTuple):
     aliases: Aliases
     used: Int[np.ndarray, ""]
 
-    def draw(self, groups: Int[Array, " some"], batch: Batch) -> Int[Array, "some histories"]:
-        return self.aliases.pick(groups, batch.words(gather(self.keys, groups)))
+    def draw(self, batch: Batch) -> Int[Array, "groups histories"]:
+        """Each group's outcomes. A CPU takes one group at a time, which keeps its table cached."""
+
+        def some(groups: Int[Array, " some"]) -> Int[Array, "some histories"]:
+            return self.aliases.pick(groups, batch.words(gather(self.keys, groups)))
+
+        if not devices.on_cpu() or len(self.keys) == 1:
+            return some(jnp.arange(len(self.keys)))
+        fillers = self.aliases.first_outcome[:, None].astype(jnp.int32) + 0 * batch.wanted
+        return jax.lax.fori_loop(
+            0, self.used, lambda at, drawn: with_row(drawn, some(at[None]), at), fillers
+        )
 
 
 class Tally(NamedTuple):
@@ -38,12 +51,15 @@ class Tally(NamedTuple):
     groups: Groups
 
     def empty(self) -> Int[Array, " outcomes"]:
-        return jnp.zeros(len(self.groups.aliases.entries), jnp.int32)
+        return jnp.zeros(MOST_TALLIED, jnp.int32)
 
     def add(self, counts: Array, batch: Batch) -> Array:
-        [outcome] = self.groups.draw(jnp.zeros(1, int), batch)
-        wanted = batch.wanted.astype(jnp.int32)
-        return counts.at[outcome].add(wanted, mode="promise_in_bounds", wrap_negative_indices=False)
+        # Every 16-bit number has a place, so the loop needs no check on its bounds.
+        outcomes = self.groups.aliases.pick(
+            jnp.arange(1), batch.words(self.groups.keys), jnp.uint16
+        ).T
+        axes = jax.lax.ScatterDimensionNumbers((), (0,), (0,))
+        return jax.lax.scatter_add(counts, outcomes, batch.wanted.astype(jnp.int32), axes)
 
 
 class Swaps(NamedTuple):
@@ -73,23 +89,10 @@ class Sums(NamedTuple):
         return jnp.zeros((1 + swaps, len(self.cuts), self.values.shape[1], 3), int)
 
     def add(self, counts: Array, batch: Batch) -> Array:
-        groups, histories = len(self.groups.keys), len(batch.wanted)
-        block = block_size(groups)
-
-        def add_block(number: Array, sofar: tuple[Array, Array]) -> tuple[Array, Array]:
-            index, outcomes = sofar
-            drawn = self.groups.draw(number * block + np.arange(block), batch)
-            if self.swaps:
-                outcomes = jax.lax.dynamic_update_slice_in_dim(outcomes, drawn, number * block, 0)
-            return index + fold_rows(self.values, drawn), outcomes
-
+        outcomes = self.groups.draw(batch)
         # A history outside the range is at minus infinity, so it lies above no cut.
-        index = jnp.where(batch.wanted[:, None], jnp.zeros(self.values.shape[1]), -jnp.inf)
-        start = index, jnp.zeros((groups if self.swaps else 0, histories), jnp.int32)
-        if block == groups:
-            index, outcomes = add_block(jnp.array(0), start)
-        else:
-            index, outcomes = jax.lax.fori_loop(0, -(-self.groups.used // block), add_block, start)
+        start = jnp.where(batch.wanted[:, None], 0.0, -jnp.inf)
+        index = apart(lambda: fold_rows(self.values, outcomes, start=start, used=self.groups.used))
         counts = counts.at[0].add(_count_above(index[None], self.cuts))
         return self._add_swaps(self.swaps, counts, index, outcomes, batch) if self.swaps else counts
 
@@ -100,15 +103,18 @@ class Sums(NamedTuple):
 
         def count(swap: Array) -> Array:
             [new] = swaps.draws.aliases.pick(swap[None], words)
-            old = apart(lambda: gather(swaps.old, swaps.place[swap] + outcomes[swaps.group[swap]]))
+            place, group = row(swaps.place, swap), row(swaps.group, swap)
+            old = apart(lambda: gather(swaps.old, place + row(outcomes, group)))
             changed = apart(lambda: index + (gather(swaps.values, new) - gather(swaps.values, old)))
             return _count_above(changed[None], self.cuts)
 
         if not devices.on_cpu():
             return counts.at[1:].add(jax.vmap(count)(jnp.arange(len(swaps.group))))
-        return jax.lax.fori_loop(
-            0, swaps.draws.used, lambda swap, sofar: sofar.at[1 + swap].add(count(swap)), counts
-        )
+
+        def add(at: Array, counts: Array) -> Array:
+            return with_row(counts, row(counts, at) + count(at - 1), at)
+
+        return jax.lax.fori_loop(1, 1 + swaps.draws.used, add, counts)
 
 
 class Ruled(NamedTuple):
@@ -123,7 +129,7 @@ class Ruled(NamedTuple):
         return jnp.zeros((1, len(self.cuts.levels), self.ruled.contributions.shape[1], 3), int)
 
     def add(self, counts: Array, batch: Batch) -> Array:
-        outcomes = self.groups.draw(jnp.arange(len(self.groups.keys)), batch)
+        outcomes = self.groups.draw(batch)
         index = graded_index(self.ruled, gather(self.failures, outcomes), self.cuts)
         wanted: Bool[Array, "histories 1"] = batch.wanted[:, None]
         return counts + _count_above(jnp.where(wanted, index, -jnp.inf), self.cuts.levels)
@@ -133,8 +139,12 @@ def _count_above(
     index: Float[Array, "#sets histories priors"], cuts: Float[Held, "sets 3"]
 ) -> Int[Array, "sets priors 3"]:
     shifts = _FIELD * np.arange(3)
-    packed = sum(
-        jnp.where(index > cut[:, None, None], 1 << shift, 0)
-        for cut, shift in zip(cuts.T, shifts.tolist(), strict=True)
-    )
-    return (jnp.sum(packed, axis=1)[..., None] >> shifts) % 2**_FIELD
+
+    def packed(values: Float[Array, "#sets values"]) -> Int[Array, "sets values"]:
+        pairs = zip(cuts.T, shifts.tolist(), strict=True)
+        return reduce(jnp.add, (jnp.where(values > cut[:, None], 1 << at, 0) for cut, at in pairs))
+
+    # A CPU's reductions are slow, so one vectorised loop first adds a few parts of the batch.
+    parts, flat = BATCH_PARTS if devices.on_cpu() else 1, (len(index), -1)
+    sums = apart(lambda: reduce(jnp.add, map(packed, jnp.split(index.reshape(flat), parts, 1))))
+    return (sums.reshape(len(cuts), -1, index.shape[-1], 1).sum(axis=1) >> shifts) % 2**_FIELD

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -10,7 +10,7 @@ from jaxtyping import Float, Int
 from mspi_jax.engines.draws import Alias, Aliases, Drawer, Stream, laid_out, stream_keys
 from mspi_jax.engines.histories import Group, grouped, summed
 from mspi_jax.engines.runs import Run, run_jobs, stream_number
-from mspi_jax.engines.sampling import Groups, Ruled, Sums, Swaps, Tally
+from mspi_jax.engines.sampling import MOST_TALLIED, Groups, Ruled, Sums, Swaps, Tally
 from mspi_jax.index.cases import Case
 from mspi_jax.index.problem import SIMULATION, Cuts, Problem, Solution
 from mspi_jax.numerics import devices
@@ -21,8 +21,12 @@ _FLOOR = 1e-14
 _MOST_IN_GROUP, _MOST_IN_ALL = 2**16, 2**22
 
 Counts = Int[np.ndarray, "scenarios sets priors 4"]
-Above = Callable[[int, int], Int[np.ndarray, "rows sets priors 3"]]
-"""From the first history and their number, how many lie above each cut."""
+
+
+class Counter(NamedTuple):
+    above: Callable[[int, int], Int[np.ndarray, "rows sets priors 3"]]
+    """From the first history and their number, how many lie above each cut."""
+    range_size: int
 
 
 @dataclass(frozen=True)
@@ -69,7 +73,7 @@ class ColourJob:
         return counts[:, 0, 0].sum(axis=-1)
 
     def advance(self, counts: Counts) -> Iterator[int]:
-        for rows, above, range_size in self._samplers(self.drawn(counts) < self.run.histories):
+        for rows, (above, range_size) in self._counters(self.drawn(counts) < self.run.histories):
             scenarios = np.array(list(rows))
             # Scenarios that share draws may resume from different places. The last goes first.
             while (start := (drawn := self.drawn(counts)[scenarios]).min()) < self.run.histories:
@@ -79,8 +83,8 @@ class ColourJob:
                 counts[due] += -np.diff(found, prepend=size, append=0)
                 yield int(size) * len(due)
 
-    def _samplers(self, unfinished: np.ndarray) -> Iterator[tuple[dict[int, int], Above, int]]:
-        """Each sampler with the row of its counts for each scenario, and the size of its ranges."""
+    def _counters(self, unfinished: np.ndarray) -> Iterator[tuple[dict[int, int], Counter]]:
+        """Each counter, with the row of its counts for each scenario."""
         problem, names = self.case.problem, list(self.case.study.scenarios)
         changes = problem.changed.sum(axis=0)
         baseline = (
@@ -92,39 +96,23 @@ class ColourJob:
             swapped = np.flatnonzero(shared & (changes == 1)).tolist()
             rows = dict.fromkeys(np.flatnonzero(shared).tolist(), 0)
             rows |= {scenario: row for row, scenario in enumerate(swapped, 1)}
-            yield rows, *self._additive(baseline, self._stream("baseline"), swapped)
+            yield rows, self._additive(baseline, self._stream("baseline"), swapped)
         for scenario in np.flatnonzero(unfinished & ~shared).tolist():
             stream = self._stream(names[scenario])
             if self.case.ruled:
-                yield {scenario: 0}, *self._ruled(scenario, stream)
+                yield {scenario: 0}, self._ruled(scenario, stream)
             else:
                 own = sampling_groups([term.laws[term.choice[scenario]] for term in problem.laws])
-                yield {scenario: 0}, *self._additive(own, stream, [])
+                yield {scenario: 0}, self._additive(own, stream, [])
 
     def _stream(self, scenario: str) -> Stream:
         return self.run.seed, stream_number(self.case, scenario)
 
-    def _additive(
-        self, groups: list[Group], stream: Stream, swapped: list[int]
-    ) -> tuple[Above, int]:
+    def _additive(self, groups: list[Group], stream: Stream, swapped: list[int]) -> Counter:
         sampler = sums_sampler(self.case.problem, groups, self.cuts, stream, swapped)
-        if len(groups) == 1 and devices.on_cpu():
-            tally = Drawer(Tally(sampler.groups), 2, 2, self.run.batch_size)
+        return colour_counter(sampler, self.run.batch_size)
 
-            def above(start: int, size: int) -> np.ndarray:
-                counts = tally.count(start, size)
-                seen = np.flatnonzero(counts)
-                passed = sampler.values[seen][:, None, :, None] > self.cuts.levels[:, None]
-                return np.tensordot(counts[seen], passed, 1)[None]
-
-            return above, tally.range_size
-        priors = self.case.problem.priors
-        width = 2 * priors if devices.on_cpu() else len(groups) + (1 + len(swapped)) * priors
-        work = 3 * len(groups) + 8 * len(swapped) + 4
-        drawer = Drawer(sampler, work, width, self.run.batch_size)
-        return drawer.count, drawer.range_size
-
-    def _ruled(self, scenario: int, stream: Stream) -> tuple[Above, int]:
+    def _ruled(self, scenario: int, stream: Stream) -> Counter:
         assert self.case.ruled
         modes = self.case.study.mode_laws
         tables = [Alias.of(mode.laws[mode.choice[scenario]]) for mode in modes]
@@ -134,7 +122,25 @@ class ColourJob:
         groups = _keyed(tables, stream_keys(stream, len(tables)))
         sampler = Ruled(groups, laid_out(failures), self.case.ruled, self.cuts)
         drawer = Drawer(sampler, 8 * len(modes), 4 * len(modes), self.run.batch_size)
-        return drawer.count, drawer.range_size
+        return Counter(drawer.count, drawer.range_size)
+
+
+def colour_counter(sampler: Sums, batch: int | None) -> Counter:
+    groups, priors = int(sampler.groups.used), sampler.values.shape[1]
+    if groups == 1 and sampler.groups.aliases.mask[0] < MOST_TALLIED and devices.on_cpu():
+        tally = Drawer(Tally(sampler.groups), 2, 2, batch)
+
+        def above(start: int, size: int) -> np.ndarray:
+            counts = tally.count(start, size)
+            seen = np.flatnonzero(counts)
+            passed = sampler.values[seen][:, None, :, None] > sampler.cuts[:, None]
+            return np.tensordot(counts[seen], passed, 1)[None]
+
+        return Counter(above, tally.range_size)
+    swaps = int(sampler.swaps.draws.used) if sampler.swaps else 0
+    width = 2 * priors if devices.on_cpu() else groups + (1 + swaps) * priors
+    drawer = Drawer(sampler, 3 * groups + 8 * swaps + 4, width, batch)
+    return Counter(drawer.count, drawer.range_size)
 
 
 def sums_sampler(
@@ -142,7 +148,7 @@ def sums_sampler(
 ) -> Sums:
     """The kernel's tables for these groups of terms, and the scenarios that change one term."""
     tables = [Alias.of(group.probabilities) for group in groups]
-    positions = [g.positions[:, t.outcomes] for g, t in zip(groups, tables, strict=True)]
+    positions = [g.positions.take(t.outcomes, axis=1) for g, t in zip(groups, tables, strict=True)]
     values = [
         summed([problem.contributions[j] for j in group.terms], own).T
         for group, own in zip(groups, positions, strict=True)
@@ -178,7 +184,14 @@ def sums_sampler(
 
 def sampling_groups(laws: list[Float[np.ndarray, " counts"]]) -> list[Group]:
     """The terms in groups that one word each can draw."""
-    return list(grouped(laws, _FLOOR, min(_MOST_IN_GROUP, _MOST_IN_ALL // len(laws))))
+
+    def likeliest_first(group: Group) -> Group:
+        """Most draws then read a small part of each table, which stays in the cache."""
+        order = (-np.frexp(group.probabilities)[1]).astype(np.int8).argsort(kind="stable")
+        return Group(group.terms, group.positions.take(order, axis=1), group.probabilities[order])
+
+    groups = grouped(laws, _FLOOR, min(_MOST_IN_GROUP, _MOST_IN_ALL // len(laws)))
+    return list(map(likeliest_first, groups))
 
 
 def _padded(count: int) -> int:

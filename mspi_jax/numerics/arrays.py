@@ -42,7 +42,18 @@ def pad(array: np.ndarray, *shape: int, fill: float = 0) -> np.ndarray:
 
 def gather(table: Any, at: Any) -> Array:
     """`table[at]` inside a kernel, without the checks on `at` that would slow it."""
+    if bucket(len(table)) == len(table):
+        at = at & (len(table) - 1)  # XLA would clamp, unless it can see that there is no need.
     return jnp.asarray(table).at[at].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def row(array: Any, at: Any) -> Array:
+    """`array[at]` for one place that is known to be there. `gather` would copy number by number."""
+    return jax.lax.dynamic_index_in_dim(array, at, keepdims=False, allow_negative_indices=False)
+
+
+def with_row(array: Array, values: Array, at: Any) -> Array:
+    return jax.lax.dynamic_update_index_in_dim(array, values, at, 0, allow_negative_indices=False)
 
 
 def stack(trees: list[PyTree], join: Callable[..., Any] = np.stack) -> PyTree:

@@ -15,6 +15,8 @@ QUICK_START: Options = (
 """For kernels that run for less time than they take to compile."""
 WIDE_VECTORS: Options = (("xla_cpu_prefer_vector_width", 512),)
 """For long loops of integer arithmetic."""
+ONE_THREAD: Options = (("xla_disable_hlo_passes", "cpu-parallel-task-assigner"),)
+"""For kernels that run on every core at once, where sharing out a loop only costs time."""
 
 
 def default_platform() -> str:

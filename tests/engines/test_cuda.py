@@ -83,7 +83,6 @@ def test_simulation_as_set_up_for_a_gpu_has_no_more_work_to_launch_with_more_mod
 def test_an_accelerator_takes_a_whole_job_in_one_call(monkeypatch):
     monkeypatch.setattr(devices, "on_cpu", lambda: False)
     assert [devices.chunk_size(rows, 128) for rows in (100, 20_000)] == [128, 32_768]
-    assert draws.block_size(500) == 500
 
 
 def test_fourier_bounds_as_set_up_for_a_gpu_take_all_modes_in_one_pass(monkeypatch):

@@ -18,12 +18,13 @@ def test_threefry_equals_jaxs_bit_for_bit(key, high, low):
     assert found.tolist() == threefry_2x32(key, np.concatenate([high, low])).tolist()
 
 
-def test_words_keep_every_bit_on_their_way_through_a_complex_number():
-    keys, low = stream_keys((3, 4), 2), np.arange(2**15, dtype=np.uint32)
-    found = jax.jit(Batch.words)(Batch(0 * low, low, jnp.ones(2**16, bool)), keys)
-    expected = np.array([np.concatenate(threefry(key, 0 * low, low)) for key in keys])
-    assert np.isnan(expected.view(np.float32)).sum() > 100
-    assert (np.hstack(found) == expected).all()
+def test_a_batch_has_both_words_of_each_counter_in_turn_across_2_to_the_32():
+    keys, counters = stream_keys((3, 4), 2), 2**32 - 100 + np.arange(256)
+    found = jax.jit(Batch.words)(Batch(counters[0], jnp.ones(512, bool)), keys)
+    high, low = (half.astype(np.uint32) for half in np.divmod(counters, 2**32))
+    assert found.tolist() == [
+        np.stack(threefry(key, high, low), 1).ravel().tolist() for key in keys
+    ]
 
 
 def test_no_key_is_one_that_drew_the_histories_of_an_older_checkpoint():

@@ -62,6 +62,11 @@ def test_a_large_systems_scenario_does_not_depend_on_the_others_that_run():
         assert mspi.compare(plant(12), scenarios=name, **run).row() == every.row(scenario=name)
 
 
+def test_a_range_of_tiny_batches_is_short_enough_to_save_checkpoints_often():
+    batches = [drawer(batch=size).range_size / size for size in (8, 64, 2048)]
+    assert batches == pytest.approx([batches[-1]] * 3, rel=0.01)
+
+
 def test_counters_carry_past_2_to_the_32():
     count = drawer().count
     assert (count(2**33 - 1000, 3000) == count(2**33 - 1000, 1000) + count(2**33, 2000)).all()
