@@ -4,7 +4,7 @@ Places are in turns of the period, so a law has φ(k) = Σ mass·exp(2πi k turn
 runs through all frequencies and laws, a few at a time on a CPU and all laws at once elsewhere.
 
 Each k is a centre plus or minus an offset. The exponential then splits in two, and the sum over a
-law's atoms is a small matrix product, whose four quadrants serve both signs.
+law's atoms is a small matrix product whose four quadrants serve both signs.
 """
 
 import math
@@ -61,10 +61,10 @@ class Factors(NamedTuple):
     turns: Float[Held, "blocks tile atoms"]
     mass: Float[Held, "blocks tile atoms"]
     first_block: Int[Held, " tiles+1"]
-    first_tile: Int[Held, " products+2"]
-    """Of each product, of the swaps, and of the fillers."""
-    replaced: Int[Held, " tiles"]
-    """For each tile of swaps, the tile whose laws they replace, seat for seat."""
+    first_tile: Int[Held, " products+1"]
+    first_swap: Int[Held, ""]
+    swap_tiles: Int[Held, ""]
+    """So many tiles of new laws replace as many just before them, seat for seat."""
 
 
 class Products:
@@ -83,40 +83,25 @@ class Products:
         new: Laws,
         places: Laws,
     ):
-        tile = devices.chunk_size(max(map(len, products)), _CPU_TILE)
-        first_tile = np.cumsum([0, *(-(-len(laws) // tile) for laws in products)])
-        # A swap sits as the law that it replaces does, so that law is sorted by the larger of them.
-        keys = [sizes[laws] for laws in products]
-        np.maximum.at(keys[-1], places, sizes[new])
-        firsts = zip(tile * first_tile, keys, strict=False)
-        seats = [first + key.argsort().argsort() for first, key in firsts]
-        # The host of lumped modes has several swaps, and each needs a tile of its own.
-        order = places.argsort()
-        layers = (np.arange(len(new)) - places[order].searchsorted(places[order]))[order.argsort()]
-        old_tile, seat = np.divmod(seats[-1][places], tile)
-        replaced, own_tile = np.unique(layers * first_tile[-1] + old_tile, return_inverse=True)
-        self._swaps = (first_tile[-1] + own_tile) * tile + seat
-        replaced = np.append(np.zeros(first_tile[-1], int), replaced % first_tile[-1])
-        seated = np.full((len(replaced), tile), -1)
-        seated.flat[np.concatenate([*seats, self._swaps])] = np.concatenate([*products, new])
+        tile = devices.chunk_size(max(map(len, [*products, new])), _CPU_TILE)
+        # The host of lumped modes is replaced again and again, and is seated anew for each time.
+        again = np.ones(len(new), bool)
+        again[np.unique(places, return_index=True)[1]] = False
+        lists = [*products, products[-1][places[again]]]
+        # A law that is replaced sits after the others, by the size of its swap.
+        keys = [*(sizes[laws] for laws in products), sizes[new[again]]]
+        keys[-2][places[~again]] = sizes.max() + 1 + sizes[new[~again]]
+        ends = np.cumsum([0, *(-(-len(laws) // tile) for laws in lists)])
+        seats = [tile * ends[i] + key.argsort().argsort() for i, key in enumerate(keys)]
 
-        # Law -1 is the filler, whose one atom is -2. Atom -1 has no mass.
-        starts, sizes = np.append(sizes.cumsum() - sizes, -2)[seated], np.append(sizes, 1)[seated]
-        blocks = -(-sizes.max(axis=1).clip(1) // _BLOCK)
-        home = np.arange(len(blocks)).repeat(blocks)
-        first_block = np.append(0, blocks.cumsum())
-        slots = _BLOCK * (np.arange(len(home)) - first_block[home])[:, None, None] + range(_BLOCK)
-        atoms = np.where(slots < sizes[home, :, None], starts[home, :, None] + slots, -1)
-
-        tiles = bucket(len(seated), 32, 4) if devices.on_cpu() else len(seated)
-        room = bucket(len(home), 8 * tiles, 4)
-        self._factors = Factors(
-            turns=pad(np.append(turns, (0, 0))[atoms], room),
-            mass=pad(np.append(mass, (1, 0))[atoms], room),
-            first_block=pad(first_block, tiles + 1),
-            first_tile=np.append(first_tile, len(seated)),
-            replaced=pad(replaced, tiles),
-        )
+        replaced = seats[-2][places]
+        replaced[again] = seats[-1]
+        swap_tiles = ends[-1] - replaced.min(initial=tile * ends[-1]) // tile
+        self._swaps = replaced + tile * swap_tiles
+        seated = np.full((ends[-1] + swap_tiles, tile), -1)
+        seated.flat[np.concatenate([*seats, self._swaps])] = np.concatenate([*lists, new])
+        blocks = _in_blocks(turns, mass, sizes, seated)
+        self._factors = Factors(*blocks, ends[:-1], ends[-1], swap_tiles)
 
     def step_means(
         self, start: float, cuts: Float[np.ndarray, " cuts"], frequencies: int
@@ -131,49 +116,59 @@ class Products:
         return products, seats[self._swaps]
 
 
+def _in_blocks(
+    turns: Float[np.ndarray, " atoms"],
+    mass: Float[np.ndarray, " atoms"],
+    sizes: Int[np.ndarray, " laws"],
+    seated: Int[np.ndarray, "tiles tile"],
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The first three fields of `Factors`, padded so that few kernels are compiled."""
+    # Law -1 is the filler, whose one atom is -2. Atom -1 has no mass.
+    starts, sizes = np.append(sizes.cumsum() - sizes, -2)[seated], np.append(sizes, 1)[seated]
+    blocks = -(-sizes.max(axis=1) // _BLOCK)
+    home, first_block = np.arange(len(blocks)).repeat(blocks), np.append(0, blocks.cumsum())
+    slots = _BLOCK * (np.arange(len(home)) - first_block[home])[:, None, None] + np.arange(_BLOCK)
+    atoms = np.where(slots < sizes[home, :, None], starts[home, :, None] + slots, -1)
+    tiles = bucket(len(seated), 32, 4) if devices.on_cpu() else len(seated)
+    room = bucket(len(home), 8 * tiles, 4)
+    turns, mass = np.append(turns, (0, 0))[atoms], np.append(mass, (1, 0))[atoms]
+    return pad(turns, room), pad(mass, room), pad(first_block, tiles + 1)
+
+
 def vaaler_sums(
     factors: Factors, start: Array, cuts: Float[Array, " cuts"], frequencies: Array, side: int
 ) -> tuple[Float[Array, "products 2*cuts"], Float[Array, "tiles tile 2*cuts"]]:
-    """The sums of the weights times φ, for each product and for each swap."""
-    first_tile, tiles, tile = factors.first_tile, len(factors.replaced), factors.mass.shape[1]
-    products, chunk = len(first_tile) - 2, 2 * side**2
+    """The sums of the weights times φ, for each product and for each swap's seat."""
+    tiles, tile = len(factors.first_block) - 1, factors.mass.shape[1]
+    products, chunk = len(factors.first_tile) - 1, 2 * side**2
     centres, offsets = (2 * np.arange(side) + 1) * side - 0.5, np.arange(side) + 0.5
+    last_tile = factors.first_swap + factors.swap_tiles
 
     def add_chunk(number: Array, sofar: tuple[Array, Array, Phi]) -> tuple[Array, Array, Phi]:
         whole, swapped, laws = sofar
         first = number * float(chunk)
         k = first + (centres[:, None] + _SIGNS * offsets).ravel()
-        weights = _weights(start, cuts, k, frequencies)
-
-        def weighed(sums: Array, phi: Phi, at: Array) -> Array:
-            return with_row(sums, row(sums, at) + phi.real @ weights[0] + phi.imag @ weights[1], at)
+        on_real, on_imag = _weights(start, cuts, k, frequencies)
 
         def transform(at: Array, laws: Phi) -> Phi:
             own = _transforms(factors, at, first, centres, offsets)
             return Phi(with_row(laws.real, own.real, at), with_row(laws.imag, own.imag, at))
 
-        laws = jax.lax.fori_loop(0, first_tile[-1], transform, laws)
-
-        def multiply(at: Array, product: Phi) -> Phi:
-            own = laws.each(row, at)
-            if devices.on_cpu():
-                return reduce(Phi.times, map(Phi, *own), product)
-            joined = jax.lax.complex(*own).prod(axis=0)
-            return product.times(Phi(joined.real, joined.imag))
-
-        one = Phi(jnp.ones(chunk), jnp.zeros(chunk))
+        def add(sums: Array, phi: Phi, at: Array) -> Array:
+            return with_row(sums, row(sums, at) + phi.real @ on_real + phi.imag @ on_imag, at)
 
         def add_product(at: Array, state: tuple[Array, Phi]) -> tuple[Array, Phi]:
-            product = jax.lax.fori_loop(row(first_tile, at), row(first_tile, at + 1), multiply, one)
-            return weighed(state[0], product, at), product
-
-        whole, last = jax.lax.fori_loop(0, products, add_product, (whole, one))
+            product = _product(laws, row(factors.first_tile, at), row(factors.first_tile, at + 1))
+            return add(state[0], product, at), product
 
         def add_swaps(at: Array, swapped: Array) -> Array:
-            old = laws.each(row, row(factors.replaced, at))
-            return weighed(swapped, last.times(old.inverse()).times(laws.each(row, at)), at)
+            old, new = laws.each(row, at - factors.swap_tiles), laws.each(row, at)
+            return add(swapped, last.times(old.inverse()).times(new), at)
 
-        return whole, jax.lax.fori_loop(first_tile[-2], first_tile[-1], add_swaps, swapped), laws
+        laws = jax.lax.fori_loop(0, last_tile, transform, laws)
+        unset = Phi(jnp.zeros(chunk), jnp.zeros(chunk))
+        whole, last = jax.lax.fori_loop(0, products, add_product, (whole, unset))
+        return whole, jax.lax.fori_loop(factors.first_swap, last_tile, add_swaps, swapped), laws
 
     sums, blank = 2 * len(cuts), jnp.zeros((tiles, tile, chunk))
     empty = jnp.zeros((products, sums)), jnp.zeros((tiles, tile, sums)), Phi(blank, blank)
@@ -186,7 +181,7 @@ _sums = jax.jit(vaaler_sums, static_argnums=4)
 def _transforms(
     factors: Factors, tile: Array, first: Array, centres: np.ndarray, offsets: np.ndarray
 ) -> Phi:
-    """Each law's φ, at the frequencies from `first` on."""
+    """The φ of each law of a tile, at the frequencies from `first` on."""
     side, laws = len(offsets), factors.mass.shape[1]
     quarters = np.repeat([0, 0.25], side)  # Cosines, and then sines.
 
@@ -202,27 +197,40 @@ def _transforms(
 
     ends = row(factors.first_block, tile), row(factors.first_block, tile + 1)
     sums = jax.lax.fori_loop(*ends, add_block, jnp.zeros((laws, 2 * side, 2 * side)))
+    # The cosine and the sine of a centre plus an offset, and of a centre minus one.
     cosine, sine = sums[:, None, :side], sums[:, None, side:]
     real = cosine[..., :side] - _SIGNS * sine[..., side:] + _NOT_ZERO
     imag = sine[..., :side] + _SIGNS * cosine[..., side:]
     return apart(lambda: Phi(real, imag)).each(jnp.reshape, (laws, -1))
 
 
+def _product(laws: Phi, first_tile: Array, end: Array) -> Phi:
+    def multiply(at: Array, product: Phi) -> Phi:
+        own = laws.each(row, at)
+        if devices.on_cpu():
+            return reduce(Phi.times, map(Phi, *own), product)
+        joined = jax.lax.complex(*own).prod(axis=0)
+        return product.times(Phi(joined.real, joined.imag))
+
+    zeros = jnp.zeros(laws.real.shape[-1])
+    return jax.lax.fori_loop(first_tile, end, multiply, Phi(zeros + 1, zeros))
+
+
 def _weights(
     start: Array, cuts: Float[Array, " cuts"], k: Float[Array, " chunk"], frequencies: Array
-) -> Phi:
-    """Weights on φ for the step from `start` to each cut, and then for each one's error."""
-    ends = jnp.hstack([start, 0.5 / frequencies, cuts])
-    ends = apart(lambda: ends)[:, None]
-    cosines, sines = apart(lambda: (_cosine(ends * k), _cosine(ends * k - 0.25)))
-    fejer = jnp.maximum(frequencies - k, 0) / frequencies**2
+) -> tuple[Float[Array, "chunk 2*cuts"], Float[Array, "chunk 2*cuts"]]:
+    """On each part of φ: for the step from `start` to each cut, and then for each one's error."""
+    angles = apart(lambda: jnp.hstack([0.5 / frequencies, start, cuts]))[:, None] * k
+    cosines, sines = apart(lambda: (_cosine(angles), _cosine(angles - 0.25)))
+    cotangent, cosines, sines = cosines[0] / sines[0], cosines[1:], sines[1:]
     # Vaaler's taper πt(1 - t)cot(πt) + t, at t = k/frequencies, on the step's series 1/(πk).
-    taper = jnp.where(k < frequencies, fejer * cosines[1] / sines[1] + 1 / (np.pi * frequencies), 0)
-    # Each k counts for -k too, except 0.
-    real = taper * (sines[2:] - sines[0]), fejer * (cosines[2:] + cosines[0])
-    real = jnp.where(k > 0, real[0], cuts[:, None] - start), jnp.where(k > 0, 1, 0.5) * real[1]
-    imag = jnp.where(k > 0, taper * (cosines[0] - cosines[2:]), 0), fejer * (sines[2:] + sines[0])
-    return Phi(jnp.vstack(real).T, jnp.vstack(imag).T)
+    fejer = jnp.maximum(frequencies - k, 0) / frequencies**2
+    taper = jnp.where((k > 0) & (k < frequencies), fejer * cotangent + 1 / (np.pi * frequencies), 0)
+    step = jnp.where(k > 0, taper * (sines[1:] - sines[0]), cuts[:, None] - start)
+    fejer *= jnp.where(k > 0, 1, 0.5)  # Every other k counts for -k too.
+    on_real = step, fejer * (cosines[0] + cosines[1:])
+    on_imag = taper * (cosines[0] - cosines[1:]), fejer * (sines[0] + sines[1:])
+    return jnp.vstack(on_real).T, jnp.vstack(on_imag).T
 
 
 def _cosine(turns: Array) -> Array:

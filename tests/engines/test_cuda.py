@@ -107,7 +107,7 @@ def test_fourier_bounds_as_set_up_for_a_gpu_take_all_modes_in_one_pass(monkeypat
             bound_colours(random_problem(1, terms, priors=1), cuts * terms / 5, np.array([1e-2]))
         *arrays, side = calls[-1]
         # One tile each for the scenario that changes all terms, the baseline, and the swaps.
-        assert arrays[0].first_tile.tolist() == [0, 0, 1, 2, 3]
+        assert (arrays[0].first_swap, arrays[0].swap_tiles) == (2, 1)
         modules.append(lowered(partial(characteristic.vaaler_sums, side=side), *arrays))
     assert not host_calls(modules[1])
     assert operations(modules[1]) == operations(modules[0])
