@@ -16,9 +16,9 @@ from mspi_jax.files.log import read_log
 from mspi_jax.files.tabular.grid import TableSource, is_table
 from mspi_jax.growth import checks, gibbs, posterior, priors
 from mspi_jax.growth.ages import Clock
+from mspi_jax.growth.forecaster import Outlook, Windows, figures
 from mspi_jax.growth.log import FailureLog
 from mspi_jax.growth.notes import notes
-from mspi_jax.growth.outlook import Outlook, Windows, figures
 from mspi_jax.growth.posterior import Summary
 from mspi_jax.growth.priors import Weight
 from mspi_jax.growth.process import JointDensity, Statistics, maximum_likelihood

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from mspi_jax.growth.checks import Checks, retired
-from mspi_jax.growth.outlook import Outlook, Windows
+from mspi_jax.growth.forecaster import Outlook, Windows
 from mspi_jax.results import Row
 
 NO_BAND = (
