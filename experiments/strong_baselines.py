@@ -15,7 +15,8 @@ from baselines import CUTS, DEGRADED, PRIORS, Counts
 import mspi_jax as mspi
 from mspi_jax.engines import simulate
 from mspi_jax.engines.sampling import Sums, Swaps
-from mspi_jax.index.cases import AppliedPriors, Subject, build_cases
+from mspi_jax.index.applied import AppliedPriors
+from mspi_jax.index.cases import Subject, build_cases
 from mspi_jax.index.problem import Cuts
 
 _BATCH = 2**14

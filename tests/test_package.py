@@ -7,6 +7,7 @@ import re
 import shutil
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import mspi_jax as mspi
@@ -65,6 +66,13 @@ def test_docstrings_give_every_argument():
 def test_analyses_hold_one_public_verb_in_each_file():
     for path in (PACKAGE / "analyses").glob("[a-z]*.py"):
         assert path.stem in mspi.__all__ or path.stem.title().replace("_", "") in mspi.__all__
+
+
+def test_a_class_name_has_one_meaning():
+    texts = (path.read_text("utf-8") for path in PACKAGE.rglob("*.py"))
+    names = Counter(name for text in texts for name in re.findall(r"^class ([A-Z]\w*)", text, re.M))
+    # Both mixtures are public, as `mspi_jax.Mixture` and `mspi_jax.bands.Mixture`.
+    assert [name for name, count in names.items() if count > 1] == ["Mixture"]
 
 
 def test_imports_point_one_way():

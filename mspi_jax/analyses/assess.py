@@ -1,27 +1,25 @@
 """`assess`: the index and its colour from observed failures, under each prior."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import chain
 
 from mspi_jax.files import inputs
 from mspi_jax.index import arguments
+from mspi_jax.index.applied import AppliedPriors, IndexResult
 from mspi_jax.index.calibrated import calibration_notes
-from mspi_jax.index.cases import AppliedPriors
 from mspi_jax.index.colours import DEFAULT_THRESHOLDS, Thresholds
 from mspi_jax.index.evidence import band_rows, outside_band_notes
 from mspi_jax.index.grading import gradings
 from mspi_jax.index.margins import Margins
 from mspi_jax.index.observed import Tally
 from mspi_jax.index.rules import NO_RULES, Rules, check_rules
-from mspi_jax.index.system import System
 from mspi_jax.numerics.devices import describe_devices
 from mspi_jax.precision import require_float64
-from mspi_jax.results import Result, Row, Table
+from mspi_jax.results import Row, Table
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Assessment(Result):
+class Assessment(IndexResult):
     """In `rows` the index for each treatment and prior, and in `modes` a row for each mode.
 
     `systems`, `thresholds`, `band` and `rules` are as given. `notes` say what was left out or
@@ -29,16 +27,7 @@ class Assessment(Result):
     """
 
     modes: Table
-    systems: tuple[System, ...]
-    thresholds: Thresholds
     band: float | None
-    rules: Rules = NO_RULES
-    _applied: AppliedPriors
-
-    @cached_property
-    def parameters(self) -> Table:
-        """Each prior's parameters for each mode, as derived or fitted."""
-        return self._applied.parameters(self.systems)
 
 
 def assess(

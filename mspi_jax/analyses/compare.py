@@ -19,40 +19,31 @@ from mspi_jax.files.checkpoint import Checkpoint
 from mspi_jax.files.inputs import PriorsLike, SystemsLike
 from mspi_jax.files.tabular.text import FilePath
 from mspi_jax.index import arguments
+from mspi_jax.index.applied import AppliedPriors, IndexResult
 from mspi_jax.index.arguments import Names
 from mspi_jax.index.calibrated import calibration_notes
-from mspi_jax.index.cases import AppliedPriors, Case, Subject, build_cases
+from mspi_jax.index.cases import Case, Subject, build_cases
 from mspi_jax.index.colours import DEFAULT_THRESHOLDS, MID_WHITE, Thresholds
 from mspi_jax.index.problem import Cuts, Solution
 from mspi_jax.index.rules import NO_RULES, Rules, check_rules
-from mspi_jax.index.system import System
 from mspi_jax.precision import require_float64
-from mspi_jax.results import Result, Row, Table
+from mspi_jax.results import Row, Table
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Comparison(Result):
+class Comparison(IndexResult):
     """A row for each treatment, scenario and prior, with the probability of each colour.
 
     `error` is a guaranteed bound for the exact method, and a standard error for simulation.
     `systems`, `thresholds`, `rules`, `method` and `band` are what was asked for.
     """
 
-    systems: tuple[System, ...]
-    thresholds: Thresholds
-    rules: Rules
     method: str
     band: float | None
     _cases: Sequence[Case]
     _solutions: Sequence[Solution]
     _moved: dict[float, list[Moved]]
     _weights: Mapping[str, float]
-    _applied: AppliedPriors
-
-    @cached_property
-    def parameters(self) -> Table:
-        """Each prior's parameters for each mode, as derived or fitted."""
-        return self._applied.parameters(self.systems)
 
     @property
     def summary(self) -> Table:

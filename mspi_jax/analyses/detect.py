@@ -9,43 +9,34 @@ from mspi_jax.engines.alarms import AlarmJob
 from mspi_jax.engines.outcomes import alarm_rows, detection_row
 from mspi_jax.engines.runs import Progress, Run, case_identity, run_jobs
 from mspi_jax.engines.simulate import Simulation
-from mspi_jax.errors import LimitError, check_number
+from mspi_jax.errors import LimitError
 from mspi_jax.files import inputs
 from mspi_jax.files.checkpoint import Checkpoint
 from mspi_jax.files.inputs import PriorsLike, SystemsLike
 from mspi_jax.files.tabular.text import FilePath
 from mspi_jax.index import arguments
+from mspi_jax.index.applied import AppliedPriors, IndexResult
 from mspi_jax.index.arguments import Names
 from mspi_jax.index.calibrated import calibration_notes
-from mspi_jax.index.cases import AppliedPriors, Subject, build_cases
+from mspi_jax.index.cases import Subject, build_cases
 from mspi_jax.index.colours import DEFAULT_THRESHOLDS, MID_WHITE, Thresholds
 from mspi_jax.index.problem import Cuts
 from mspi_jax.index.rules import NO_RULES, Rules, check_rules
-from mspi_jax.index.system import System
-from mspi_jax.index.window import check_window
+from mspi_jax.index.window import check_periods, check_window
 from mspi_jax.precision import require_float64
-from mspi_jax.results import Result, Row, Table
+from mspi_jax.results import Row, Table
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Detection(Result):
+class Detection(IndexResult):
     """A row for each treatment, scenario, prior and period, with the chance of an alarm by then.
 
     `error` is a standard error. `systems`, `thresholds`, `rules`, `window` and `periods` are what
     was asked for.
     """
 
-    systems: tuple[System, ...]
-    thresholds: Thresholds
-    rules: Rules
     window: int
     periods: int
-    _applied: AppliedPriors
-
-    @cached_property
-    def parameters(self) -> Table:
-        """Each prior's parameters for each mode, as derived or fitted."""
-        return self._applied.parameters(self.systems)
 
     @cached_property
     def summary(self) -> Table:
@@ -102,9 +93,7 @@ def detect(
     """
     require_float64()
     window, rules = check_window(window), check_rules(rules)
-    periods = int(check_number("periods", periods, positive=True, whole=True))
-    if periods > limits.PERIODS:
-        raise LimitError(f"periods is past the limit of {limits.PERIODS:,}; give fewer")
+    periods = check_periods("periods", periods)
     store = None if checkpoint is None else Checkpoint(checkpoint)
     run = Run(histories, seed, batch_size, store, progress)
     systems, degraded = inputs.as_systems(system), arguments.check_degraded(degraded)

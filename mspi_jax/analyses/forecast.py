@@ -16,7 +16,7 @@ from mspi_jax.files.log import read_log
 from mspi_jax.files.tabular.grid import TableSource, is_table
 from mspi_jax.growth import checks, gibbs, posterior, priors
 from mspi_jax.growth.ages import Clock
-from mspi_jax.growth.forecaster import Outlook, Windows, figures
+from mspi_jax.growth.forecaster import Forecaster, Windows, figures
 from mspi_jax.growth.log import FailureLog
 from mspi_jax.growth.notes import notes
 from mspi_jax.growth.posterior import Summary
@@ -47,26 +47,26 @@ class Forecast(Result):
     parameters: Table
     checks: Table
     weights: tuple[Weight, Weight] | None
-    _outlook: Outlook = field(repr=False)
+    _forecaster: Forecaster = field(repr=False)
     _windows: Windows = field(repr=False)
 
     @cached_property
     def systems(self) -> Table:
         """The same rows for each system, from its own age. Edges appear where they are bounds."""
         require_float64()
-        return Table(self._outlook.systems(self._windows))
+        return Table(self._forecaster.systems(self._windows))
 
     @cached_property
     def fleet(self) -> Table:
         """The same rows for the total of all systems. The ages are those of the oldest."""
         require_float64()
-        return Table(self._outlook.fleet(self._windows))
+        return Table(self._forecaster.fleet(self._windows))
 
     def cumulative(self, horizons: Sequence[Horizon]) -> Table:
         """The same figures from the end of observation up to each of the `horizons`."""
         require_float64()
         windows = [(0.0, horizon) for horizon in _checked_horizons(horizons, self.log)]
-        return Table(self._outlook.oldest(np.array(windows))[0])
+        return Table(self._forecaster.oldest(np.array(windows))[0])
 
     def draws(
         self,
@@ -83,10 +83,10 @@ class Forecast(Result):
         Each of the `chains` makes `draws` after a `burn_in`, from the random `key`.
         """
         require_float64()
-        edges = self._outlook.priors
+        edges = self._forecaster.priors
         if edge not in edges:
             raise InputError(f"edge is {edge!r}; this forecast has {', '.join(edges)}")
-        density = edges[edge] if prior else edges[edge].updated(self._outlook.statistics)
+        density = edges[edge] if prior else edges[edge].updated(self._forecaster.statistics)
         return gibbs.sample(density, key, chains, draws, burn_in)
 
 
@@ -121,21 +121,21 @@ def forecast(
     if withheld := bool(weights) and not statistics.is_mtp2:
         band = weights = None
     edges = priors.edges(prior, *weights) if weights else {"base": prior}
-    outlook = Outlook(log, statistics, edges, level)
-    rows, summaries = outlook.oldest(windows)
+    forecaster = Forecaster(log, statistics, edges, level)
+    rows, summaries = forecaster.oldest(windows)
     fit = maximum_likelihood(statistics)
     tests = checks.check(log, fit[1] if fit else None)
     verdicts = _verdicts(tests, fit[1] if fit else summaries["base"].shape.mean)
     return Forecast(
         rows=rows,
-        notes=tuple(notes(outlook, windows, rows, tests, withheld=withheld)),
-        settings=dict(_settings(outlook, band, weights, summaries), checks=tests.tests),
+        notes=tuple(notes(forecaster, windows, rows, tests, withheld=withheld)),
+        settings=dict(_settings(forecaster, band, weights, summaries), checks=tests.tests),
         log=log,
         level=level,
         parameters=_parameters(fit, summaries),
         checks=verdicts,
         weights=weights,
-        _outlook=outlook,
+        _forecaster=forecaster,
         _windows=windows,
     )
 
@@ -235,12 +235,12 @@ def _verdicts(tests: checks.Checks, shape: float) -> Table:
 
 
 def _settings(
-    outlook: Outlook,
+    forecaster: Forecaster,
     band: float | tuple[float, float] | None,
     weights: tuple[Weight, Weight] | None,
     summaries: Mapping[str, Summary],
 ) -> Iterator[tuple[str, str]]:
-    log, prior = outlook.log, outlook.priors["base"]
+    log, prior = forecaster.log, forecaster.priors["base"]
     yield "device", describe_devices()
     yield "model", f"power-law process, M (t/T)^β with T = {log.end:.12g} {log.unit}".strip()
     if prior.grouped:
@@ -260,7 +260,7 @@ def _settings(
         yield "lower weight", f"M^(a-1) β^(b-1) exp(-cMβ) {values.format(*weights[0])}"
         yield "upper weight", f"M^(a-1) β^(b-1) (M^c + β^c) {values.format(*weights[1])}"
     error = max(summary.error for summary in summaries.values())
-    yield "intervals", f"{100 * outlook.level:g}%, equal-tailed"
+    yield "intervals", f"{100 * forecaster.level:g}%, equal-tailed"
     yield "method", "quadrature over β, with M integrated out exactly"
     yield (
         "error",

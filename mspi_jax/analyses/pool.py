@@ -15,7 +15,7 @@ from mspi_jax.fleet import differences, empirical, hierarchical
 from mspi_jax.fleet.hyperprior import GammaPrior, Hyperprior
 from mspi_jax.fleet.marginal import moments
 from mspi_jax.fleet.maximum import Maximum, maximise_all
-from mspi_jax.fleet.units import Estimate, Fleet
+from mspi_jax.fleet.units import Fleet, FleetFit
 from mspi_jax.index.arguments import as_list
 from mspi_jax.numerics.devices import describe_devices
 from mspi_jax.precision import require_float64
@@ -111,7 +111,7 @@ def _label(fleet: Fleet) -> Row:
     return {"mode": fleet.mode} if fleet.mode else {}
 
 
-def _unit_rows(fleet: Fleet, found: Estimate) -> Iterator[Row]:
+def _unit_rows(fleet: Fleet, found: FleetFit) -> Iterator[Row]:
     mean, sd, percentiles = (each.tolist() for each in found.summary)
     sides = differences.standing_out(fleet)
     for i, unit in enumerate(fleet.units):
@@ -130,7 +130,7 @@ def _unit_rows(fleet: Fleet, found: Estimate) -> Iterator[Row]:
         }
 
 
-def _population_row(fleet: Fleet, found: Estimate, maximum: Maximum) -> Row:
+def _population_row(fleet: Fleet, found: FleetFit, maximum: Maximum) -> Row:
     low, _, high = found.summary.percentiles[-1].tolist()
     p_value = differences.p_value(fleet, maximum)
     return _label(fleet) | {
@@ -149,7 +149,7 @@ def _population_row(fleet: Fleet, found: Estimate, maximum: Maximum) -> Row:
     }
 
 
-def _baseline_row(fleet: Fleet, found: Estimate) -> Row:
+def _baseline_row(fleet: Fleet, found: FleetFit) -> Row:
     alpha, beta = found.prior
     baseline, _ = moments(alpha, beta, Link.of(fleet.kind))
     return _label(fleet) | {"kind": fleet.kind, "baseline": baseline, "alpha": alpha, "beta": beta}

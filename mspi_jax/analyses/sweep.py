@@ -14,9 +14,10 @@ from mspi_jax.errors import InputError, LimitError, check_number
 from mspi_jax.files import inputs
 from mspi_jax.files.inputs import PriorsLike, SystemsLike
 from mspi_jax.index import arguments
+from mspi_jax.index.applied import AppliedPriors
 from mspi_jax.index.arguments import Names
 from mspi_jax.index.calibrated import calibration_notes
-from mspi_jax.index.cases import AppliedPriors, Subject, build_cases
+from mspi_jax.index.cases import Subject, build_cases
 from mspi_jax.index.colours import DEFAULT_THRESHOLDS, MID_WHITE, Thresholds
 from mspi_jax.index.problem import Cuts
 from mspi_jax.index.rules import NO_RULES, Rules, check_rules

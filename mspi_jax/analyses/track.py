@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import chain
 
 from mspi_jax import defaults
@@ -15,8 +14,8 @@ from mspi_jax.files import inputs
 from mspi_jax.files.records import read_records
 from mspi_jax.files.tabular.grid import TableSource
 from mspi_jax.index import arguments
+from mspi_jax.index.applied import AppliedPriors, IndexResult
 from mspi_jax.index.calibrated import calibration_notes
-from mspi_jax.index.cases import AppliedPriors
 from mspi_jax.index.colours import DEFAULT_THRESHOLDS, MID_WHITE, Thresholds
 from mspi_jax.index.grading import gradings
 from mspi_jax.index.history import History
@@ -24,14 +23,14 @@ from mspi_jax.index.margins import Margins
 from mspi_jax.index.records import Records, system_histories
 from mspi_jax.index.rules import NO_RULES, Rules, check_rules
 from mspi_jax.index.system import System
-from mspi_jax.index.window import check_ahead, check_window
+from mspi_jax.index.window import check_periods, check_window
 from mspi_jax.numerics.devices import describe_devices
 from mspi_jax.precision import require_float64
-from mspi_jax.results import Result, Row, Table
+from mspi_jax.results import Row, Table
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Tracking(Result):
+class Tracking(IndexResult):
     """In `rows` the index for each period, treatment and prior, with `partial` windows marked.
 
     `modes` has each mode's figures and margin in the last period, as `assess` gives them.
@@ -44,17 +43,8 @@ class Tracking(Result):
     modes: Table
     failures: Table
     outlook: Table
-    systems: tuple[System, ...]
     window: int
-    thresholds: Thresholds
-    rules: Rules
     _histories: Sequence[History]
-    _applied: AppliedPriors
-
-    @cached_property
-    def parameters(self) -> Table:
-        """Each prior's parameters for each mode, as derived or fitted."""
-        return self._applied.parameters(self.systems)
 
 
 def track(
@@ -84,11 +74,10 @@ def track(
     or the backstop is simulated, with so many `histories` from `seed`.
     """
     require_float64()
-    systems, rules, ahead = inputs.as_systems(system), check_rules(rules), check_ahead(ahead)
-    wanted, degraded = (
-        arguments.scenario_names(systems, scenarios),
-        arguments.check_degraded(degraded),
-    )
+    systems, rules = inputs.as_systems(system), check_rules(rules)
+    ahead = None if ahead is None else check_periods("ahead", ahead)
+    wanted = arguments.scenario_names(systems, scenarios)
+    degraded = arguments.check_degraded(degraded)
     engine = Exact(arguments.check_tolerance(tolerance), Simulation(Run(histories, seed)))
     if scenarios is not None and ahead is None:
         raise InputError(

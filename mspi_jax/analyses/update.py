@@ -16,7 +16,7 @@ from mspi_jax.families.prior_set import PriorSet, choices_for
 from mspi_jax.families.recipes import Recipe, misfit
 from mspi_jax.files import inputs
 from mspi_jax.index import arguments
-from mspi_jax.index.system import contradiction
+from mspi_jax.index.system import contradiction, excess
 from mspi_jax.numerics.devices import describe_devices
 from mspi_jax.precision import require_float64
 from mspi_jax.results import Result, Row
@@ -96,8 +96,8 @@ def _checked_data(kind: str, failures: float, exposure: float) -> tuple[float, f
         raise LimitError(
             f"failures are limited to {limits.FAILURES:,} and exposure to {limits.EXPOSURE:g}"
         )
-    if failures > exposure and (kind == "demand" or exposure == 0):
-        raise InputError(f"{failures:g} failures exceed the exposure of {exposure:g}; correct one")
+    if problem := excess(kind, failures, exposure):
+        raise InputError(problem)
     return failures, exposure
 
 

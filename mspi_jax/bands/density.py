@@ -70,7 +70,7 @@ class Distribution(eqx.Module):
             marginals = [[(m.log_density, m.domain) for m in d.factors] for d in densities]
             return separable_quantiles.quantile(shares, marginals, function, probability)
         components = [
-            quantiles.Component(jnp.asarray(share), density.normalised(), density.domain)
+            quantiles.MixturePart(jnp.asarray(share), density.normalised(), density.domain)
             for share, density in self.components
         ]
         return quantiles.quantile(components, function, probability)

@@ -29,7 +29,7 @@ _GAUSS_NODES, _GAUSS_WEIGHTS = gauss_legendre(4)
 _EXPONENTS = 700.0
 
 
-class Component(NamedTuple):
+class MixturePart(NamedTuple):
     """A normalised log density, and its share of the distribution."""
 
     share: Scalar
@@ -111,7 +111,7 @@ class _Lines(eqx.Module):
 
 
 def quantile(
-    components: Sequence[Component], function: Function, probability: ScalarLike
+    components: Sequence[MixturePart], function: Function, probability: ScalarLike
 ) -> Scalar:
     support = components[0].domain.box
     require_low_dimension(len(support))

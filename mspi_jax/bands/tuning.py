@@ -20,7 +20,7 @@ from mspi_jax.bands.functions import Function, Separable
 from mspi_jax.bands.weights import power_weight
 from mspi_jax.errors import ConvergenceError, InputError, check_number
 from mspi_jax.numerics.arrays import Scalar
-from mspi_jax.numerics.roots import Search, search
+from mspi_jax.numerics.roots import Bracket, search
 from mspi_jax.precision import require_float64
 
 Family = Callable[[Scalar], Function]
@@ -67,7 +67,7 @@ def tune(
             tried[strength], slope = math.inf, math.nan
         return tried[strength] - target, slope * strength
 
-    def steer(_: Search, now: Search) -> float:
+    def steer(_: Bracket, now: Bracket) -> float:
         narrowest = 1e-3 if tried.get(math.exp(now.high)) == math.inf else 1e-14
         if abs(now.value) <= tolerance or now.low >= _STRONGEST or now.high - now.low < narrowest:
             return math.nan

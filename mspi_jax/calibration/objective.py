@@ -9,15 +9,17 @@ from jaxtyping import Float
 
 from mspi_jax import defaults
 from mspi_jax.calibration.smooth_objective import SmoothObjective, smooth_objective
-from mspi_jax.engines.exact import solve_exactly
+from mspi_jax.engines.exact import Exact
 from mspi_jax.engines.limit import Limit, neyman_pearson
 from mspi_jax.engines.outcomes import colour_rows, error_rates
 from mspi_jax.errors import InputError
 from mspi_jax.families.prior_set import PriorSet
 from mspi_jax.index import arguments
-from mspi_jax.index.cases import AppliedPriors, Case, Subject, build_cases, studies_of
+from mspi_jax.index.applied import AppliedPriors
+from mspi_jax.index.cases import Case, Subject, build_cases, studies_of
 from mspi_jax.index.colours import Thresholds, cut_points
-from mspi_jax.index.problem import Solution
+from mspi_jax.index.problem import Cuts, Solution
+from mspi_jax.index.rules import NO_RULES
 from mspi_jax.index.scenarios import Study
 from mspi_jax.index.system import System
 from mspi_jax.precision import require_float64
@@ -94,6 +96,6 @@ class Objective:
         """The solution with the thresholds times each distinct factor."""
         applied = AppliedPriors([self.subject.system], sets, named=named)
         [case] = build_cases(applied, [self.subject], self.study.treatment, None)
-        cuts = [cut_points(self.thresholds, factor) for factor in dict.fromkeys(factors)]
-        [solutions] = solve_exactly([case.problem], cuts, tolerance)
+        cuts = Cuts.of(self.thresholds, NO_RULES, list(dict.fromkeys(factors)))
+        [solutions] = Exact(tolerance, moved_tolerance=tolerance).solve([case], cuts)
         return case, solutions

@@ -2,8 +2,8 @@
 
 import argparse
 
-from mspi_jax.cli import open_psa, reading
 from mspi_jax.cli import options as shared
+from mspi_jax.cli import reading
 from mspi_jax.cli.command import Answer, Command
 
 
@@ -15,7 +15,12 @@ def _add_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_table(parser, "index", "modes", "parameters")
     shared.add_grading(parser, degraded=False)
     shared.add_rules(parser)
-    open_psa.add_open_psa(parser)
+    parser.add_argument(
+        "--open-psa",
+        metavar="FILE",
+        help="also write each mode's posterior as Open-PSA model data; needs one prior and one "
+        "treatment",
+    )
 
 
 def _run(options: argparse.Namespace) -> Answer:
@@ -29,7 +34,10 @@ def _run(options: argparse.Namespace) -> Answer:
         band=options.band,
         **shared.grading(options),
     )
-    open_psa.write(options, result)
+    if options.open_psa is not None:
+        from mspi_jax.files.open_psa import write_open_psa
+
+        write_open_psa(result, options.open_psa, force=options.force)
     return Answer(result, shared.table(options, result), cautions(result))
 
 

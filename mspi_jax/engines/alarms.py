@@ -66,7 +66,7 @@ class ByRules(NamedTuple):
         return self.cuts.levels[0, 0] >= index.T
 
 
-class Windows(NamedTuple):
+class RollingWindows(NamedTuple):
     """The kernel. Its steps fill a window at baseline, and then follow the scenario's periods."""
 
     keys: UInt32[np.ndarray, "steps registers 2"]
@@ -146,7 +146,7 @@ class AlarmJob:
                 counts[scenario] += np.pad(found, ((1, 0), (0, 0)), constant_values=size)
                 yield size
 
-    def sampler(self, scenario: int) -> Windows:
+    def sampler(self, scenario: int) -> RollingWindows:
         name, changes = list(self.case.study.scenarios.items())[scenario]
         registers = self._registers(scenario)
         shapes = [[len(digit.counts) for digit in digits] for digits in registers]
@@ -169,7 +169,7 @@ class AlarmJob:
                     tables[side, place, number] = known[period]
         steps = self.window + self.periods
         keys = stream_keys((self.run.seed, stream_number(self.case, name)), steps * len(registers))
-        return Windows(
+        return RollingWindows(
             keys=keys.reshape(steps, -1, 2),
             tables=tables,
             aliases=Aliases.of(aliases, bucket(len(aliases), 32, 4)),

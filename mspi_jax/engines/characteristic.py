@@ -32,7 +32,7 @@ _SIGNS = np.array([1.0, -1])[:, None, None]
 _SINE = [(-1) ** n * math.tau ** (2 * n + 1) / math.factorial(2 * n + 1) for n in range(10)]
 """The Taylor series of sin(2πx), which is right to 3e-16 up to a quarter turn."""
 
-Laws = Int[np.ndarray, " _laws"]
+LawNumbers = Int[np.ndarray, " _laws"]
 
 
 class Phi(NamedTuple):
@@ -79,9 +79,9 @@ class Products:
         turns: Float[np.ndarray, " atoms"],
         mass: Float[np.ndarray, " atoms"],
         sizes: Int[np.ndarray, " laws"],
-        products: Sequence[Laws],
-        new: Laws,
-        places: Laws,
+        products: Sequence[LawNumbers],
+        new: LawNumbers,
+        places: LawNumbers,
     ):
         tile = devices.chunk_size(max(map(len, [*products, new])), _CPU_TILE)
         # The host of lumped modes is replaced again and again, and is seated anew for each time.

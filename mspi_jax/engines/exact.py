@@ -14,7 +14,7 @@ from mspi_jax.engines.runs import Run
 from mspi_jax.engines.simulate import Simulation
 from mspi_jax.index.arguments import prefix
 from mspi_jax.index.cases import Case
-from mspi_jax.index.problem import ENUMERATION, SIMULATION, CutPoints, Cuts, Problem, Solution
+from mspi_jax.index.problem import ENUMERATION, SIMULATION, Cuts, Solution
 from mspi_jax.numerics.devices import describe_devices, in_threads
 
 MOVED_TOLERANCE = 5e-3
@@ -30,14 +30,16 @@ class Exact:
 
     tolerance: float = defaults.TOLERANCE
     fallback: Simulation = _SIMULATION
+    moved_tolerance: float = MOVED_TOLERANCE
 
     def solve(self, cases: Sequence[Case], cuts: Cuts) -> list[list[Solution]]:
-        tolerances = np.r_[self.tolerance, [MOVED_TOLERANCE] * (len(cuts.levels) - 1)]
+        tolerances = np.r_[self.tolerance, [self.moved_tolerance] * (len(cuts.levels) - 1)]
 
         def solve(case: Case) -> list[Solution] | None:
             if case.ruled:
                 return enumerate_ruled(case.ruled, case.study.mode_laws, cuts, self.tolerance)
-            return _solve(case.problem, cuts.levels, tolerances)
+            listed = enumerate_colours(case.problem, cuts.levels)
+            return listed or bound_colours(case.problem, cuts.levels, tolerances)
 
         found = by_case(solve, cases)
         left = [case for case, solutions in zip(cases, found, strict=True) if not solutions]
@@ -80,17 +82,5 @@ class Exact:
 
 def by_case(function: Callable[..., Any], cases: Sequence[Case], *more: Sequence[Any]) -> list[Any]:
     """`map`, in threads unless the cases are so small that Python's own work is most of it."""
-    if max(len(case.problem.laws) for case in cases) < _FEWEST_THREADED_TERMS:
-        return list(map(function, cases, *more))
-    return in_threads(function, cases, *more)
-
-
-def solve_exactly(
-    problems: Sequence[Problem], cuts: Sequence[CutPoints], tolerance: float
-) -> list[list[Solution]]:
-    """For each additive problem, its solution at each set of cuts, all to one tolerance."""
-    return [_solve(each, np.array(cuts), np.full(len(cuts), tolerance)) for each in problems]
-
-
-def _solve(problem: Problem, cuts: np.ndarray, tolerances: np.ndarray) -> list[Solution]:
-    return enumerate_colours(problem, cuts) or bound_colours(problem, cuts, tolerances)
+    terms = max(len(case.problem.laws) for case in cases)
+    return in_threads(function, cases, *more, large=terms >= _FEWEST_THREADED_TERMS)

@@ -7,8 +7,9 @@ from mspi_jax.engines.interface import Engine
 from mspi_jax.engines.outcomes import colour_rows
 from mspi_jax.errors import InputError
 from mspi_jax.families.prior_set import PriorSet
+from mspi_jax.index.applied import AppliedPriors
 from mspi_jax.index.arguments import Names, label, prefix
-from mspi_jax.index.cases import AppliedPriors, Subject, build_cases
+from mspi_jax.index.cases import Subject, build_cases
 from mspi_jax.index.colours import Thresholds
 from mspi_jax.index.history import History
 from mspi_jax.index.problem import Cuts

@@ -12,8 +12,9 @@ from jaxtyping import Int
 
 from mspi_jax import defaults, limits
 from mspi_jax.errors import LimitError, SetupError, check_number
+from mspi_jax.index.applied import AppliedPriors
 from mspi_jax.index.arguments import check_seed
-from mspi_jax.index.cases import AppliedPriors, Case
+from mspi_jax.index.cases import Case
 from mspi_jax.index.rules import Rules
 from mspi_jax.results import digest
 

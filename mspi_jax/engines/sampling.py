@@ -45,7 +45,7 @@ class Groups(NamedTuple):
         )
 
 
-class Tally(NamedTuple):
+class Histogram(NamedTuple):
     """For one group on a CPU: count each outcome, and colour it once afterwards."""
 
     groups: Groups

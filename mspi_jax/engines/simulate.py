@@ -10,7 +10,7 @@ from jaxtyping import Float, Int
 from mspi_jax.engines.draws import Alias, Aliases, Drawer, Stream, laid_out, stream_keys
 from mspi_jax.engines.histories import Group, grouped, summed
 from mspi_jax.engines.runs import Run, run_jobs, stream_number
-from mspi_jax.engines.sampling import MOST_TALLIED, Groups, Ruled, Sums, Swaps, Tally
+from mspi_jax.engines.sampling import MOST_TALLIED, Groups, Histogram, Ruled, Sums, Swaps
 from mspi_jax.index.cases import Case
 from mspi_jax.index.problem import SIMULATION, Cuts, Problem, Solution
 from mspi_jax.numerics import devices
@@ -23,7 +23,7 @@ _MOST_IN_GROUP, _MOST_IN_ALL = 2**16, 2**22
 Counts = Int[np.ndarray, "scenarios sets priors 4"]
 
 
-class Counter(NamedTuple):
+class ColourCounter(NamedTuple):
     above: Callable[[int, int], Int[np.ndarray, "rows sets priors 3"]]
     """From the first history and their number, how many lie above each cut."""
     range_size: int
@@ -83,7 +83,7 @@ class ColourJob:
                 counts[due] += -np.diff(found, prepend=size, append=0)
                 yield int(size) * len(due)
 
-    def _counters(self, unfinished: np.ndarray) -> Iterator[tuple[dict[int, int], Counter]]:
+    def _counters(self, unfinished: np.ndarray) -> Iterator[tuple[dict[int, int], ColourCounter]]:
         """Each counter, with the row of its counts for each scenario."""
         problem, names = self.case.problem, list(self.case.study.scenarios)
         changes = problem.changed.sum(axis=0)
@@ -108,11 +108,11 @@ class ColourJob:
     def _stream(self, scenario: str) -> Stream:
         return self.run.seed, stream_number(self.case, scenario)
 
-    def _additive(self, groups: list[Group], stream: Stream, swapped: list[int]) -> Counter:
+    def _additive(self, groups: list[Group], stream: Stream, swapped: list[int]) -> ColourCounter:
         sampler = sums_sampler(self.case.problem, groups, self.cuts, stream, swapped)
         return colour_counter(sampler, self.run.batch_size)
 
-    def _ruled(self, scenario: int, stream: Stream) -> Counter:
+    def _ruled(self, scenario: int, stream: Stream) -> ColourCounter:
         assert self.case.ruled
         modes = self.case.study.mode_laws
         tables = [Alias.of(mode.laws[mode.choice[scenario]]) for mode in modes]
@@ -122,13 +122,13 @@ class ColourJob:
         groups = _keyed(tables, stream_keys(stream, len(tables)))
         sampler = Ruled(groups, laid_out(failures), self.case.ruled, self.cuts)
         drawer = Drawer(sampler, 8 * len(modes), 4 * len(modes), self.run.batch_size)
-        return Counter(drawer.count, drawer.range_size)
+        return ColourCounter(drawer.count, drawer.range_size)
 
 
-def colour_counter(sampler: Sums, batch: int | None) -> Counter:
+def colour_counter(sampler: Sums, batch: int | None) -> ColourCounter:
     groups, priors = int(sampler.groups.used), sampler.values.shape[1]
     if groups == 1 and sampler.groups.aliases.mask[0] < MOST_TALLIED and devices.on_cpu():
-        tally = Drawer(Tally(sampler.groups), 2, 2, batch)
+        tally = Drawer(Histogram(sampler.groups), 2, 2, batch)
 
         def above(start: int, size: int) -> np.ndarray:
             counts = tally.count(start, size)
@@ -136,11 +136,11 @@ def colour_counter(sampler: Sums, batch: int | None) -> Counter:
             passed = sampler.values[seen][:, None, :, None] > sampler.cuts[:, None]
             return np.tensordot(counts[seen], passed, 1)[None]
 
-        return Counter(above, tally.range_size)
+        return ColourCounter(above, tally.range_size)
     swaps = int(sampler.swaps.draws.used) if sampler.swaps else 0
     width = 2 * priors if devices.on_cpu() else groups + (1 + swaps) * priors
     drawer = Drawer(sampler, 3 * groups + 8 * swaps + 4, width, batch)
-    return Counter(drawer.count, drawer.range_size)
+    return ColourCounter(drawer.count, drawer.range_size)
 
 
 def sums_sampler(

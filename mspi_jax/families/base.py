@@ -15,7 +15,7 @@ from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 from mspi_jax.errors import PriorError
 from mspi_jax.families.link import CountedKind, Link
 from mspi_jax.families.quadrature import Landmark, place_knots
-from mspi_jax.families.registry import FINITE, POSITIVE, Bounds
+from mspi_jax.families.registry import FINITE, POSITIVE, ValidRange
 from mspi_jax.families.undefined import nan_unless
 from mspi_jax.numerics.arrays import Scalar, as_float, traced
 from mspi_jax.numerics.panels import LogDensity, Panels, integrate, split_panels
@@ -189,7 +189,7 @@ def _log_odds_gap(x: Scalar, args: tuple[Prior, Scalar]) -> Scalar:
     return below - above - (jnp.log(probability) - jnp.log1p(-probability))
 
 
-def parameter(name: str, value: Any, bounds: Bounds = POSITIVE) -> Array:
+def parameter(name: str, value: Any, bounds: ValidRange = POSITIVE) -> Array:
     """`value` as float64, checked to be finite and in range unless it is being traced."""
     try:
         array = as_float(value)

@@ -14,7 +14,7 @@ from mspi_jax.families.cni import Anchor
 from mspi_jax.families.conjugate import Conjugate
 from mspi_jax.families.link import CountedKind, Link
 from mspi_jax.families.quadrature import Landmark
-from mspi_jax.families.registry import Bounds
+from mspi_jax.families.registry import ValidRange
 from mspi_jax.families.undefined import nan_unless
 from mspi_jax.numerics.arrays import Scalar, traced
 from mspi_jax.numerics.roots import first_root, increasing_root
@@ -37,7 +37,10 @@ class LogNormal(LocationScale):
     ) -> "LogNormal":
         """The prior of this `kind` and `mean`, whose 95th percentile is `error_factor` medians."""
         require_float64()
-        given = parameter("mean", mean), parameter("error_factor", error_factor, Bounds(above=1))
+        given = (
+            parameter("mean", mean),
+            parameter("error_factor", error_factor, ValidRange(above=1)),
+        )
         prior = _compiled_fit(*given, Link.of(kind))
         if not traced(prior) and not np.all(np.isfinite(prior.mu)):
             raise PriorError(

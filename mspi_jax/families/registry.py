@@ -5,7 +5,7 @@ from math import inf
 from typing import Any, NamedTuple
 
 
-class Bounds(NamedTuple):
+class ValidRange(NamedTuple):
     """The values that a parameter may take. They are always finite."""
 
     above: float = -inf
@@ -27,7 +27,7 @@ class Range(NamedTuple):
     ceiling: float = inf
 
 
-FINITE, POSITIVE, NOT_NEGATIVE = Bounds(), Bounds(above=0), Bounds(least=0)
+FINITE, POSITIVE, NOT_NEGATIVE = ValidRange(), ValidRange(above=0), ValidRange(least=0)
 
 
 class Family(NamedTuple):
@@ -40,7 +40,7 @@ class Family(NamedTuple):
     fixed: tuple[tuple[str, ...], ...] = ()
     """The sets that ignore it."""
     defaults: Mapping[str, float] = {}
-    bounds: Mapping[str, Bounds] = {}
+    bounds: Mapping[str, ValidRange] = {}
     """Of the parameters that are not simply positive."""
     search: Mapping[str, Range] = {}
     """The set of parameters that `calibrate` tunes, if it can tune this family."""
@@ -71,7 +71,7 @@ FAMILIES = {
             "normal_shape": 0.5,
             "degraded_shape": 1.5,
         },
-        bounds={"degraded_weight": Bounds(least=0, most=1)},
+        bounds={"degraded_weight": ValidRange(least=0, most=1)},
         search={
             "degraded_weight": Range(0.001, 0.3),
             "degraded_factor": Range(2, 50, ceiling=0.9),
@@ -86,7 +86,7 @@ FAMILIES = {
         "mspi_jax.families.lognormal:build",
         relative=((), ("sigma",), ("error_factor",)),
         fixed=(("mu", "sigma"), ("mean", "error_factor")),
-        bounds={"mu": FINITE, "error_factor": Bounds(above=1)},
+        bounds={"mu": FINITE, "error_factor": ValidRange(above=1)},
         search={"sigma": Range(0.2, 4)},
         failure="the lognormal fit has no root: no sigma gives both the mean and the 95th "
         "percentile asked for; give another sigma or error_factor in a prior file",

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mspi_jax.analyses.compare import Comparison
-from mspi_jax.figures.selection import first_or, heading, scenario_panels
+from mspi_jax.figures.selection import first_or, panels_heading, scenario_panels
 from mspi_jax.figures.style import legend_below, literal, panel_grid
 
 # Lightness and hatching tell the four apart, and an outline shows white on white paper.
@@ -47,6 +47,8 @@ def colour_probabilities(
         panel.set_xticks([0, 0.5, 1], ["0", "0.5", "1"])
         panel.set(xlim=(0, 1.005), ylim=(len(priors) - 0.5, -0.5))
         panel.grid(False)
-    figure.suptitle(f"Probability of each colour: {literal(heading(shown, panels), 80)}", size=11)
+    figure.suptitle(
+        f"Probability of each colour: {literal(panels_heading(shown, panels), 80)}", size=11
+    )
     legend_below(figure)
     return figure

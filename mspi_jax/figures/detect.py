@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from mspi_jax.analyses.detect import Detection
-from mspi_jax.figures.selection import first_or
+from mspi_jax.figures.selection import first_or, heading
 from mspi_jax.figures.style import legend_below, line_style, literal, new_figure
 from mspi_jax.results import Table
 
@@ -59,8 +59,7 @@ def detection_times(
     tradeoff.set_title("all scenarios (large) and each (small)", size=10)
     for axis in (curves.xaxis, tradeoff.yaxis):
         axis.set_major_locator(MaxNLocator(6, integer=True))
-    parts = [key.get("system"), f"{key['treatment']} treatment"]
-    figure.suptitle(f"Time to an alarm: {literal(', '.join(filter(None, parts)), 80)}", size=11)
+    figure.suptitle(f"Time to an alarm: {literal(heading(shown), 80)}", size=11)
     legend_below(figure)
     return figure
 

@@ -52,7 +52,7 @@ def _draw_past(axes: Axes, result: Forecast) -> tuple[float, float]:
     # The points crowd toward the start, where a shape below 1 bends the curve most.
     ages = starts[0] + (log.end - starts[0]) * np.linspace(0, 1, _CURVE_POINTS) ** 2
     ages = np.union1d(ages, np.append(starts[1:_CURVE_POINTS], stops[:_CURVE_POINTS]))
-    mean, low, high = np.array([(0, 0, 0), *result._outlook.fitted(ages[1:])]).T
+    mean, low, high = np.array([(0, 0, 0), *result._forecaster.fitted(ages[1:])]).T
     axes.plot(ages, mean, ":", color="0.3", label="fitted power law")
     axes.fill_between(ages, low, high, label=f"{100 * result.level:g}% credible", **_SHADE)
     if len(starts) > 1:

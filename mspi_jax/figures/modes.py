@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from mspi_jax.analyses.assess import Assessment
-from mspi_jax.figures.selection import first_or
+from mspi_jax.figures.selection import first_or, heading
 from mspi_jax.figures.style import legend_below, line_style, literal, new_figure
 
 _MOST_MODES = 15
@@ -51,9 +51,7 @@ def contributions(
         panel.grid(False, axis="y")
         for band in range(0, len(modes), 2):
             panel.axhspan(band - 0.5, band + 0.5, color="0.96", zorder=0)
-    first = shown.rows[0]
-    parts = [first.get("system"), f"{first['treatment']} treatment"]
-    parts += [f"the {len(modes)} largest of {len(size)}"] * (len(modes) < len(size))
-    figure.suptitle(f"Modes: {literal(', '.join(filter(None, parts)), 80)}", size=11)
+    some = f"the {len(modes)} largest of {len(size)}" * (len(modes) < len(size))
+    figure.suptitle(f"Modes: {literal(heading(shown, some), 80)}", size=11)
     legend_below(figure, columns=3)
     return figure

@@ -3,7 +3,7 @@
 from matplotlib.figure import Figure
 
 from mspi_jax.analyses.sweep import Sweep
-from mspi_jax.figures.selection import first_or, heading, scenario_panels
+from mspi_jax.figures.selection import first_or, panels_heading, scenario_panels
 from mspi_jax.figures.style import legend_below, line_style, literal, panel_grid
 from mspi_jax.results import Table
 
@@ -36,6 +36,6 @@ def power_curves(result: Sweep, *, treatment: str | None = None) -> Figure:
         panel.set_title(literal(scenario, 24), size=10)
         panel.set(ylim=(0, 1.02), xlabel="true index" if across == "degraded" else literal(across))
     figure.supylabel("probability of white or worse", size=10)
-    figure.suptitle(f"Power: {literal(heading(shown, panels), 80)}", size=11)
+    figure.suptitle(f"Power: {literal(panels_heading(shown, panels), 80)}", size=11)
     legend_below(figure, columns=2 if others else 3)
     return figure

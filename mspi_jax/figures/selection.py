@@ -33,10 +33,13 @@ def scenario_panels(table: Table) -> dict[str, Table]:
     return {name: rows for name, rows in panels.items() if name in kept}
 
 
-def heading(shown: Table, panels: dict[str, Table]) -> str:
-    """Which system, treatment and scenarios a figure shows."""
-    row, scenarios = shown.rows[0], len(shown.groups("scenario"))
-    parts = [row.get("system"), f"{row['treatment']} treatment"]
-    if len(panels) < scenarios:
-        parts.append(f"the {len(panels)} most telling of {scenarios} scenarios")
-    return ", ".join(filter(None, parts))
+def heading(shown: Table, *more: str) -> str:
+    """Which system and treatment a figure shows, and what `more` there is to say."""
+    row = shown.rows[0]
+    return ", ".join(filter(None, [row.get("system"), f"{row['treatment']} treatment", *more]))
+
+
+def panels_heading(shown: Table, panels: dict[str, Table]) -> str:
+    scenarios = len(shown.groups("scenario"))
+    some = f"the {len(panels)} most telling of {scenarios} scenarios"
+    return heading(shown, some * (len(panels) < scenarios))

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from mspi_jax.analyses.track import Tracking
-from mspi_jax.figures.selection import first_or
+from mspi_jax.figures.selection import first_or, heading
 from mspi_jax.figures.style import legend_below, line_style, literal, new_figure
 from mspi_jax.index.colours import COLOURS, Thresholds
 from mspi_jax.index.history import History
@@ -57,13 +57,10 @@ def index_history(
         _draw_outlook(axes[1], first_or(outlook, scenario=scenario), history, priors)
         axes[3].remove()
 
-    parts = [first.get("system"), f"{first['treatment']} treatment"]
-    parts += ["under the rules"] * bool(result.rules)
-    if (modes := counts.any(axis=0).sum()) > len(failing):
-        parts.append(f"{len(failing)} of {modes} failing modes")
-    figure.suptitle(
-        f"The index through time: {literal(', '.join(filter(None, parts)), 66)}", size=11
-    )
+    modes = int(counts.any(axis=0).sum())
+    some = f"{len(failing)} of {modes} failing modes" * (modes > len(failing))
+    title = heading(shown, "under the rules" * bool(result.rules), some)
+    figure.suptitle(f"The index through time: {literal(title, 66)}", size=11)
     legend_below(figure, columns=4)
     return figure
 

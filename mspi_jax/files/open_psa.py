@@ -22,7 +22,7 @@ from mspi_jax.results import Row, printable
 
 if TYPE_CHECKING:
     from mspi_jax.families.base import Prior
-    from mspi_jax.index.cases import AppliedPriors
+    from mspi_jax.index.applied import AppliedPriors
 
 # An XML name with no dot or colon, whose hyphens stand singly and inside.
 _VALID_NAME = re.compile(r"[^\W\d]\w*(-\w+)*")

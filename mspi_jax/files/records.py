@@ -13,9 +13,9 @@ from mspi_jax.files.system import USUAL
 from mspi_jax.files.tabular.cells import as_text, bad_cell
 from mspi_jax.files.tabular.choices import ColumnChoice, Headings, as_choices
 from mspi_jax.files.tabular.columns import Columns, warn
-from mspi_jax.files.tabular.dates import from_serial, names_date
+from mspi_jax.files.tabular.dates import from_serial
 from mspi_jax.files.tabular.grid import TableSource
-from mspi_jax.files.tabular.header import SCALES, Wanted, all_words
+from mspi_jax.files.tabular.header import SCALES, Wanted, all_words, names_date
 from mspi_jax.files.tabular.table import Record, Sheet, find_columns, to_sheet
 from mspi_jax.index.periods import Scale
 from mspi_jax.index.records import Entry, Records

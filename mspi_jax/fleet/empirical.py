@@ -9,13 +9,13 @@ from mspi_jax.families.prior_set import named_parameters
 from mspi_jax.families.recipes import Recipe
 from mspi_jax.fleet.marginal import matching, moments
 from mspi_jax.fleet.maximum import Maximum
-from mspi_jax.fleet.units import LEVELS, Estimate, Fleet, Summary
+from mspi_jax.fleet.units import LEVELS, Fleet, FleetFit, UnitPosteriors
 from mspi_jax.numerics.arrays import map_rows
 
 _HIERARCHICAL = "--method hierarchical allows for the uncertainty of the population."
 
 
-def estimate(fleet: Fleet, maximum: Maximum) -> Estimate:
+def estimate(fleet: Fleet, maximum: Maximum) -> FleetFit:
     if not maximum.gain > 0:
         return _pooled(fleet)
     link, notes = Link.of(fleet.kind), []
@@ -40,10 +40,10 @@ def estimate(fleet: Fleet, maximum: Maximum) -> Estimate:
             f"beta are barely known and make too firm a prior; {_HIERARCHICAL}"
         )
     summary = _summary(mean, variance, link)
-    return Estimate(summary, alpha, beta, (alpha, beta), notes, np.sqrt(plain[:-1]))
+    return FleetFit(summary, alpha, beta, (alpha, beta), notes, np.sqrt(plain[:-1]))
 
 
-def _pooled(fleet: Fleet) -> Estimate:
+def _pooled(fleet: Fleet) -> FleetFit:
     """The limit of no spread: one value for all units, known from their summed counts."""
     link, failures = Link.of(fleet.kind), fleet.failures.sum()
     survived = fleet.exposure.sum() - link.select(failures, 0.0)
@@ -62,13 +62,13 @@ def _pooled(fleet: Fleet) -> Estimate:
     mean, variance = moments(np.full(len(fleet.units) + 1, failures), survived, link)
     summary = _summary(mean, variance, link)
     cni = named_parameters(Recipe("cni").build(fleet.kind, mean[0]))
-    return Estimate(summary, None, None, (float(cni["alpha"]), float(cni["beta"])), [note])
+    return FleetFit(summary, None, None, (float(cni["alpha"]), float(cni["beta"])), [note])
 
 
-def _summary(mean: np.ndarray, variance: np.ndarray, link: Link) -> Summary:
+def _summary(mean: np.ndarray, variance: np.ndarray, link: Link) -> UnitPosteriors:
     """The percentiles are those of the beta or gamma with each mean and variance."""
     distinct, row = np.unique(matching(mean, variance, link), axis=1, return_inverse=True)
     alpha, beta = distinct.repeat(len(LEVELS), axis=1)
     posteriors = Conjugate(alpha, beta, Link(None, np.full(len(alpha), link.kind == "demand")))
     x = map_rows(Conjugate.quantile, posteriors, np.resize(LEVELS, len(alpha)), chunk=64)
-    return Summary.of(mean, np.sqrt(variance), x.reshape(-1, len(LEVELS))[row], link)
+    return UnitPosteriors.of(mean, np.sqrt(variance), x.reshape(-1, len(LEVELS))[row], link)

@@ -14,7 +14,7 @@ from mspi_jax.fleet.hyperprior import GammaPrior, Hyperprior, as_vector
 from mspi_jax.fleet.marginal import Counts
 from mspi_jax.fleet.percentiles import MixturePercentiles
 from mspi_jax.fleet.quadrature import HierarchicalMoments, Integral, integrate, locate
-from mspi_jax.fleet.units import LEVELS, Estimate, Fleet, Summary, check_counts
+from mspi_jax.fleet.units import LEVELS, Fleet, FleetFit, UnitPosteriors, check_counts
 from mspi_jax.numerics.arrays import Scalar, traced
 from mspi_jax.numerics.compiling import QUICK_START, tuned_jit
 from mspi_jax.numerics.refinement import Refined, refine
@@ -69,13 +69,13 @@ def _moments(counts: Counts, prior: Hyperprior, steps: int) -> HierarchicalMomen
     return found._replace(error=jnp.where(possible, found.error, jnp.nan))
 
 
-def estimate(fleet: Fleet, prior: Hyperprior) -> Estimate:
+def estimate(fleet: Fleet, prior: Hyperprior) -> FleetFit:
     """Refine the grid until every mean, deviation and percentile meets the tolerance."""
     counts, link = fleet.counts(), Link.of(fleet.kind)
     place = tuned_jit(locate, QUICK_START)(counts, prior)
     percentiles = MixturePercentiles(fleet, TOLERANCE)
 
-    def attempt(steps: int) -> tuple[Estimate | None, float]:
+    def attempt(steps: int) -> tuple[FleetFit | None, float]:
         found = tuned_jit(integrate, QUICK_START, 3)(counts, prior, place, steps)
         found = jax.tree.map(np.asarray, found)
         error = np.max(
@@ -88,8 +88,8 @@ def estimate(fleet: Fleet, prior: Hyperprior) -> Estimate:
         x, alpha, beta = percentiles.on_link_scale(), found.moments.alpha, found.moments.beta
         alike = tuned_jit(_alike, QUICK_START)(mean[-1], x[-1], Link(None, link.kind == "demand"))
         handed_on = float(alike.alpha), float(alike.beta)
-        summary = Summary.of(mean, sd, x, link)
-        return Estimate(
+        summary = UnitPosteriors.of(mean, sd, x, link)
+        return FleetFit(
             summary, float(alpha), float(beta), handed_on, notes, None, float(error)
         ), error
 

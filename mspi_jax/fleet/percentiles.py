@@ -16,7 +16,7 @@ from mspi_jax.fleet.quadrature import Integral
 from mspi_jax.fleet.units import LEVELS, Fleet
 from mspi_jax.numerics.arrays import pad
 from mspi_jax.numerics.compiling import QUICK_START, tuned_jit
-from mspi_jax.numerics.roots import Search, search
+from mspi_jax.numerics.roots import Bracket, search
 
 _SCORES = np.array([NormalDist().inv_cdf(level) for level in LEVELS])
 
@@ -110,7 +110,7 @@ class MixturePercentiles:
             return gap, -gap / slope / (1 - gap / slope * curvature / 2).clip(0.5, 2)
 
 
-def _steer(_: Search, now: Search) -> Lanes:
+def _steer(_: Bracket, now: Bracket) -> Lanes:
     ahead = (now.x + now.detail).clip(*X_RANGE)
     useful = (now.low <= ahead) & (ahead <= now.high) & (ahead != now.x)
     going = (np.abs(now.value) > _NEAR) & (now.high > now.low)

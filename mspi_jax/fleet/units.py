@@ -41,7 +41,7 @@ class Fleet:
         return Counts(pad(self.failures, size), pad(self.exposure, size), Link.of(self.kind))
 
 
-class Summary(NamedTuple):
+class UnitPosteriors(NamedTuple):
     """The distribution of each unit, and last that of the population."""
 
     mean: Float[np.ndarray, " rows"]
@@ -49,15 +49,17 @@ class Summary(NamedTuple):
     percentiles: Float[np.ndarray, "rows 3"]
 
     @staticmethod
-    def of(mean: np.ndarray, sd: np.ndarray, x: np.ndarray, link: Link) -> "Summary":
+    def of(mean: np.ndarray, sd: np.ndarray, x: np.ndarray, link: Link) -> "UnitPosteriors":
         """From percentiles `x` on the link scale."""
-        return Summary(mean, sd, np.exp(link.select(-np.logaddexp(0, -x), np.minimum(x, 709.0))))
+        return UnitPosteriors(
+            mean, sd, np.exp(link.select(-np.logaddexp(0, -x), np.minimum(x, 709.0)))
+        )
 
 
-class Estimate(NamedTuple):
+class FleetFit(NamedTuple):
     """A method's result for one fleet. `prior` is the alpha and beta to hand on to a system."""
 
-    summary: Summary
+    summary: UnitPosteriors
     alpha: float | None
     beta: float | None
     prior: tuple[float, float]

@@ -22,7 +22,7 @@ Windows = Float[np.ndarray, "windows 2"]
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class Forecaster:
     """`priors` has the base prior, or the three edges of a band, by name."""
 
     log: FailureLog

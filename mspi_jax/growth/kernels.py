@@ -22,6 +22,7 @@ EDGES = 3
 LARGEST_LOG = 700.0
 
 _EDGE_OF = np.array([0, 1, 2, 2])
+"""The edge of each component: lower, base, and upper twice."""
 _LARGEST_TABLE = 513
 _NO_NOISE = 1e30
 

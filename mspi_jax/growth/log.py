@@ -12,9 +12,7 @@ from jaxtyping import ArrayLike, Float, Int
 from mspi_jax import limits
 from mspi_jax.errors import InputError, LimitError, check_number
 from mspi_jax.growth.ages import Clock
-from mspi_jax.growth.observation import NO_INTERVALS, Intervals, observation, refuse
-from mspi_jax.growth.observation import check_failure as check_failure
-from mspi_jax.growth.observation import of_system as of_system
+from mspi_jax.growth.observation import NO_INTERVALS, Intervals, observation, of_system, refuse
 
 _Age = float | timedelta | date
 _Rows = ArrayLike | Sequence[Any]

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from mspi_jax.growth.checks import Checks, retired
-from mspi_jax.growth.forecaster import Outlook, Windows
+from mspi_jax.growth.forecaster import Forecaster, Windows
 from mspi_jax.results import Row
 
 NO_BAND = (
@@ -13,9 +13,9 @@ NO_BAND = (
 
 
 def notes(
-    outlook: Outlook, windows: Windows, rows: Sequence[Row], tests: Checks, *, withheld: bool
+    forecaster: Forecaster, windows: Windows, rows: Sequence[Row], tests: Checks, *, withheld: bool
 ) -> Iterator[str]:
-    log, prior = outlook.log, outlook.priors["base"]
+    log, prior = forecaster.log, forecaster.priors["base"]
     if unended := sum(log.ended_by_failure):
         which = "the log" if len(log.systems) == 1 else f"{unended} of the systems"
         yield (
@@ -23,7 +23,7 @@ def notes(
             "if it went on, give the end, or the forecast will be too high"
         )
     if log.ends.min() < log.end:
-        yield from _on_unequal_ends(outlook, windows)
+        yield from _on_unequal_ends(forecaster, windows)
     if withheld:
         yield NO_BAND
     if prior.grouped:
@@ -48,8 +48,8 @@ def notes(
         )
 
 
-def _on_unequal_ends(outlook: Outlook, windows: Windows) -> Iterator[str]:
-    log = outlook.log
+def _on_unequal_ends(forecaster: Forecaster, windows: Windows) -> Iterator[str]:
+    log = forecaster.log
     yield (
         f"the systems were observed to ages from {log.ends.min():g} to {log.end:g}. The main table "
         f"starts at age {log.end:g}; the tables `systems` and `fleet` start each at its own age"
@@ -59,8 +59,8 @@ def _on_unequal_ends(outlook: Outlook, windows: Windows) -> Iterator[str]:
             f"`systems` and `fleet` take every system to run on, even the {count} that ended at "
             "a failure"
         )
-    if len(outlook.priors) > 1 and not outlook.bounded_systems(log.ends, windows).all():
-        whole = all(outlook.bounded_fleet(windows))
+    if len(forecaster.priors) > 1 and not forecaster.bounded_systems(log.ends, windows).all():
+        whole = all(forecaster.bounded_fleet(windows))
         yield (
             f"a band gives no bounds for a window that stops before age {log.end:g}, so `systems` "
             f"{'has' if whole else 'and `fleet` have'} only the base row for some windows"

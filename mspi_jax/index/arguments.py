@@ -32,9 +32,9 @@ def scenario_names(systems: Sequence[System], given: Names) -> set[str] | None:
     modes = (m.name for system in systems for m in system.modes if m.kind != "unavailability")
     known = {name.casefold(): name for name in ("baseline", "all", *modes)}
     names = {str(name).strip().casefold(): name for name in as_list(given)}
-    for unknown in sorted(names.keys() - known.keys()):
+    if unknown := names.keys() - known.keys():
         choices = ", ".join(list(known.values())[:12]) + ", ..." * (len(known) > 12)
-        raise InputError(f"no scenario is named {names[unknown]!r}; there are {choices}")
+        raise InputError(f"no scenario is named {names[min(unknown)]!r}; there are {choices}")
     return set(names)
 
 

@@ -1,27 +1,24 @@
 """Turn systems and priors into problems for the engines, in one batch for any number of systems."""
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 
 from mspi_jax import limits
-from mspi_jax.errors import InputError, LimitError, PriorError
-from mspi_jax.families.prior_set import PriorSet, named_parameters
-from mspi_jax.index.arguments import Names, label, prefix, treatments_for
-from mspi_jax.index.contributions import ModePriors, apply_priors, unserved
-from mspi_jax.index.mode_table import ModeTable
+from mspi_jax.errors import InputError, LimitError
+from mspi_jax.index.applied import AppliedPriors
+from mspi_jax.index.arguments import Names, treatments_for
+from mspi_jax.index.contributions import ModePriors
 from mspi_jax.index.problem import Problem, RuledIndex
 from mspi_jax.index.rules import NO_RULES, Rules, backstop_limit, is_additive
 from mspi_jax.index.scenarios import Past, Study, plan_study, split_cells
 from mspi_jax.index.system import System
 from mspi_jax.numerics.arrays import bucket, pad
 from mspi_jax.numerics.devices import in_threads
-from mspi_jax.results import Row, Table, listed
-
-_FEWEST_THREADED_MODES = 32
+from mspi_jax.results import Row
 
 
 class Subject(NamedTuple):
@@ -56,86 +53,6 @@ class Case:
         return lower, lower + len(self.banded)
 
 
-class AppliedPriors:
-    """The priors of an analysis, applied to its systems, and the notes on where they fail.
-
-    A prior that was asked for by name must apply. One of the default five steps aside.
-    """
-
-    def __init__(
-        self,
-        systems: Sequence[System],
-        sets: Sequence[PriorSet],
-        *,
-        named: bool = True,
-        whole_demands: bool = True,
-    ):
-        self.sets = sets
-        self.mode_table = ModeTable.of(systems, whole_demands=whole_demands)
-        anchors = self.mode_table.anchors()
-        self.priors = self.map(lambda each: apply_priors(each, self.mode_table, anchors), sets)
-        self._named = named
-        self._notes: dict[str, None] = {}
-        for each in sets:
-            if each.partial:
-                self._note_gaps(each)
-
-    def map(self, function: Callable[..., Any], *columns: Sequence[Any]) -> list[Any]:
-        """Work for each prior. With many modes it is mostly kernels, and runs in threads."""
-        if len(self.mode_table.modes) < _FEWEST_THREADED_MODES:
-            return list(map(function, *columns))
-        return in_threads(function, *columns)
-
-    def _note_gaps(self, priors: PriorSet) -> None:
-        modes = self.mode_table.modes
-        if names := [modes[row].name for row in unserved(priors, self.mode_table)]:
-            self.note({}, f"Prior {priors.name} has no fit for {listed(names)}; cni stands in.")
-        known = {mode.name.casefold() for mode in modes}
-        if names := [name for name in priors.modes if name.casefold() not in known]:
-            self.note(
-                {}, f"Prior {priors.name} also fits {listed(names)}, which no mode here is named."
-            )
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        return tuple(self._notes)
-
-    def parameters(self, systems: Sequence[System]) -> Table:
-        rows = []
-        for member in self.priors:
-            groups = [named_parameters(priors) for priors in member.groups]
-            for number, system in enumerate(systems):
-                rows += [
-                    label(system, systems)
-                    | {"prior": member.priors.name, "mode": self.mode_table.modes[row].name}
-                    | {"parameter": name, "value": float(values[member.slot[row]])}
-                    for row in self.mode_table.rows(number)
-                    if row not in member.problems
-                    for name, values in groups[member.group[row]].items()
-                ]
-        return Table(tuple(rows))
-
-    def note(self, labels: Row, text: str) -> None:
-        self._notes[prefix(labels) + text] = None
-
-    def applies(self, member: ModePriors, rows: Iterable[int], labels: Row) -> bool:
-        return self._allows(member.refusal(rows), labels, "It is left out.")
-
-    def has_band(self, member: ModePriors, rows: Iterable[int], labels: Row) -> bool:
-        improper = not member.proper[list(rows)].all()
-        problem = f"prior {member.priors.name} is improper for a rate, so it has no band"
-        return self._allows(
-            PriorError(problem) if improper else None, labels, "Its range is left empty."
-        )
-
-    def _allows(self, error: PriorError | None, labels: Row, outcome: str) -> bool:
-        if error and self._named:
-            raise error
-        if error:
-            self.note(labels, f"{error}. {outcome}")
-        return error is None
-
-
 Cells = Float[np.ndarray, " cells"]
 
 
@@ -160,6 +77,14 @@ class _Tables:
         return Case(study, self.labels, list(self.base), list(self.lower), problem, ruled)
 
 
+class _Job(NamedTuple):
+    """A prior or one edge of its band, and the studies that need its contributions."""
+
+    side: Literal["base", "lower", "upper"]
+    priors: ModePriors
+    tables: list[_Tables]
+
+
 def build_cases(
     applied: AppliedPriors,
     subjects: Sequence[Subject],
@@ -181,21 +106,18 @@ def build_cases(
             f"the modes' failures range over more than {limits.GAPLESS_COUNTS:,} counts in all, "
             "which is the limit for this analysis; choose fewer scenarios"
         )
-    members, served, banded = applied.priors, [], []
-    for priors in members:
-        served.append([t for t in tables if applied.applies(priors, t.study.terms, t.labels)])
-        wanted = [] if band is None else served[-1]
-        banded.append([t for t in wanted if applied.has_band(priors, t.study.terms, t.labels)])
-
-    for priors, found in zip(members, applied.map(_contributions, members, served), strict=True):
-        for each, cells in found:
-            each.base[priors.priors.name] = cells
-    if band is not None:
-        for priors, own in zip(members, banded, strict=True):
-            for each, cells in _contributions(priors.edge(band, upper=False), own):
-                each.lower[priors.priors.name] = cells
-            for each, cells in _contributions(priors.edge(band, upper=True), own):
-                each.upper[priors.priors.name] = cells
+    # Notes and refusals come first, in the priors' order, which threads would not keep.
+    jobs = []
+    for priors in applied.priors:
+        served = [t for t in tables if applied.applies(priors, t.study.terms, t.labels)]
+        jobs.append(_Job("base", priors, served))
+        if band is not None:
+            banded = [t for t in served if applied.has_band(priors, t.study.terms, t.labels)]
+            jobs.append(_Job("lower", priors.edge(band, upper=False), banded))
+            jobs.append(_Job("upper", priors.edge(band, upper=True), banded))
+    for job, found in zip(jobs, in_threads(_contributions, jobs, large=applied.large), strict=True):
+        for each, cells in zip(job.tables, found, strict=True):
+            getattr(each, job.side)[job.priors.priors.name] = cells
     return [each.case(rules) for each in tables]
 
 
@@ -241,16 +163,16 @@ def _studies(
             yield replace(study, past=subject.past)
 
 
-def _contributions(priors: ModePriors, tables: list[_Tables]) -> Iterable[tuple[_Tables, Cells]]:
+def _contributions(job: _Job) -> list[Cells]:
     """Each study's cells. A (mode, count) that several studies share is computed once."""
-    if not tables:
+    if not job.tables:
         return []
-    cells = [each.study.cells for each in tables]
+    cells = [each.study.cells for each in job.tables]
     rows, counts = map(np.concatenate, zip(*cells, strict=True))
     _, first, again = np.unique(rows * 2**40 + counts, return_index=True, return_inverse=True)
-    values = priors.contributions(rows[first], counts[first])[again]
+    values = job.priors.contributions(rows[first], counts[first])[again]
     ends = np.cumsum([len(own) for own, _ in cells])
-    return zip(tables, np.split(values, ends[:-1]), strict=True)
+    return np.split(values, ends[:-1])
 
 
 def _ruled_index(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mspi_jax.index.cases import AppliedPriors
+from mspi_jax.index.applied import AppliedPriors
 from mspi_jax.index.colours import COLOURS
 from mspi_jax.index.grading import Grading
 from mspi_jax.index.observed import PerTally

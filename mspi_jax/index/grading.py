@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 from jaxtyping import Bool, Int
 
+from mspi_jax.index.applied import AppliedPriors
 from mspi_jax.index.arguments import Names, label, treatments_for
-from mspi_jax.index.cases import AppliedPriors
 from mspi_jax.index.colours import COLOURS, Thresholds, cut_points
 from mspi_jax.index.contributions import ModePriors, Values
 from mspi_jax.index.mode_table import Rows

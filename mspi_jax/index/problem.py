@@ -9,7 +9,6 @@ from jaxtyping import Bool, Float, Int
 from mspi_jax.index.colours import Thresholds, cut_points
 from mspi_jax.index.rules import Rules, rounded_cuts
 
-CutPoints = tuple[float, ...]
 ENUMERATION, FOURIER, SIMULATION = "enumeration", "Fourier bounds", "simulation"
 
 

@@ -11,7 +11,7 @@ from mspi_jax.errors import InputError, LimitError, Origin
 from mspi_jax.index.arguments import label, prefix
 from mspi_jax.index.history import History
 from mspi_jax.index.periods import Scale
-from mspi_jax.index.system import Mode, System
+from mspi_jax.index.system import Mode, System, excess
 from mspi_jax.index.window import spread
 from mspi_jax.results import listed
 
@@ -149,23 +149,15 @@ def _tabulate(
 
 
 def _check_entry(records: Records, entry: Entry, mode: Mode) -> None:
-    hours = mode.kind == "unavailability"
+    hours, problem = mode.kind == "unavailability", None
     if hours and not records.counted:
         problem = f"{mode.name} needs its hours unavailable; add an `observed` column"
     elif not hours and not entry.observed.is_integer():
         problem = f"observed is {entry.observed:g}; give a whole number of failures"
-    elif (
-        entry.exposure is not None
-        and entry.observed > entry.exposure
-        and (mode.kind != "rate" or entry.exposure == 0)
-    ):
-        what = "hours unavailable" if hours else "failures"
-        problem = (
-            f"{entry.observed:g} {what} exceed the exposure of {entry.exposure:g}; correct one"
-        )
-    else:
-        return
-    raise InputError(problem, entry.origin, "observed")
+    elif entry.exposure is not None:
+        problem = excess(mode.kind, entry.observed, entry.exposure)
+    if problem:
+        raise InputError(problem, entry.origin, "observed")
 
 
 def _missing(records: Records, system: System, periods: range, present: np.ndarray) -> str:

@@ -106,13 +106,19 @@ class Mode:
             return
         counted = self.kind != "unavailability"
         observed = self._number("observed", whole=counted)
-        if observed > self.exposure and (self.kind != "rate" or self.exposure == 0):
-            what = "failures" if counted else "hours unavailable"
-            problem = f"{observed:g} {what} exceed the exposure of {self.exposure:g}; correct one"
+        if problem := excess(self.kind, observed, self.exposure):
             self._refuse("observed", problem)
         if counted and observed > limits.FAILURES:
             problem = f"{observed:g} failures are past the limit of {limits.FAILURES:,}"
             self._refuse("observed", problem, LimitError)
+
+
+def excess(kind: str, observed: float, exposure: float) -> str | None:
+    """Why so much cannot have been observed in this exposure, if it cannot."""
+    if observed <= exposure or (kind == "rate" and exposure > 0):
+        return None
+    what = "hours unavailable" if kind == "unavailability" else "failures"
+    return f"{observed:g} {what} exceed the exposure of {exposure:g}; correct one"
 
 
 def contradiction(kind: str, baseline: float, alpha: float, beta: float) -> str | None:

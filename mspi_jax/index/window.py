@@ -8,18 +8,14 @@ from mspi_jax import limits
 from mspi_jax.errors import LimitError, check_number
 
 
+def check_periods(name: str, periods: int, most: int = limits.PERIODS) -> int:
+    if check_number(name, periods, positive=True, whole=True) > most:
+        raise LimitError(f"{name} is {periods}, past the limit of {most:,} periods")
+    return int(periods)
+
+
 def check_window(window: int) -> int:
-    if check_number("window", window, positive=True, whole=True) > limits.WINDOW:
-        raise LimitError(f"window is {window}, past the limit of {limits.WINDOW} periods")
-    return int(window)
-
-
-def check_ahead(ahead: int | None) -> int | None:
-    if ahead is None:
-        return None
-    if check_number("ahead", ahead, positive=True, whole=True) > limits.PERIODS:
-        raise LimitError(f"ahead is {ahead}, past the limit of {limits.PERIODS:,} periods")
-    return int(ahead)
+    return check_periods("window", window, limits.WINDOW)
 
 
 def spread(

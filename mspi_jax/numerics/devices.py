@@ -45,13 +45,18 @@ def apart(function: Callable[[], Any]) -> Any:
     return jax.lax.cond(jax.lax.optimization_barrier(True), function, blank)
 
 
-def in_threads(function: Callable[..., Any], *columns: Sequence[Any]) -> list[Any]:
-    """`map` on every core, for work that is mostly in NumPy or in kernels. It does not nest."""
+def in_threads(
+    function: Callable[..., Any], *columns: Sequence[Any], large: bool = True
+) -> list[Any]:
+    """`map` on every core, if the work is so `large` that it is mostly in NumPy or in kernels.
+
+    It does not nest.
+    """
     cores = (
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     )
     threads = min(cores, len(columns[0]), _MOST_THREADS)
-    if threads < 2 or threading.current_thread().name.startswith(__name__):
+    if not large or threads < 2 or threading.current_thread().name.startswith(__name__):
         return list(map(function, *columns))
     device = jax.config.jax_default_device  # type: ignore[attr-defined]
 

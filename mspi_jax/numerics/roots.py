@@ -27,7 +27,7 @@ _NEWTON_STEPS, _NEWTON_TOLERANCE, _LONGEST_STRIDE = 60, 1e-13, 0.5
 _SECANT_STEPS, _SECANT_TOLERANCE = 200, 1e-7
 
 
-class Search(NamedTuple):
+class Bracket(NamedTuple):
     """The latest probe, and the bracket: the function is negative at `low`, and not at `high`."""
 
     x: Lanes
@@ -42,7 +42,7 @@ class Search(NamedTuple):
         return (self.low + self.high) / 2
 
 
-Steering = Callable[[Search, Search], Lanes]
+Steering = Callable[[Bracket, Bracket], Lanes]
 """From the last two states to the next point, or NaN where the search is over."""
 
 
@@ -53,7 +53,7 @@ def search(
     steps: int,
     start: Lanes = None,
     steer: Steering | None = None,
-) -> Search:
+) -> Bracket:
     """Probe at most `steps` times: from `start` as `steer` says, or else by halving the bracket.
 
     A lane that is over, or that starts at NaN, is probed at NaN and keeps its state.
@@ -61,24 +61,24 @@ def search(
     compiled = isinstance(low, jax.Array)
     xp: Any = jnp if compiled else np
 
-    def advance(state: tuple[Search, Lanes]) -> tuple[Search, Lanes]:
+    def advance(state: tuple[Bracket, Lanes]) -> tuple[Bracket, Lanes]:
         last, x = state
         value, detail = probe(x)
         bracket = xp.where(value < 0, x, last.low), xp.where(value < 0, last.high, x)
-        now = Search(x, value, detail, *bracket, last.steps + 1)
+        now = Bracket(x, value, detail, *bracket, last.steps + 1)
         if steer is None:
             return now, now.middle
         keep = partial(xp.where, xp.isnan(x))
-        now = Search(*map(keep, last[:-1], now[:-1]), steps=now.steps)  # type: ignore[misc]
+        now = Bracket(*map(keep, last[:-1], now[:-1]), steps=now.steps)  # type: ignore[misc]
         return now, keep(x, steer(last, now))
 
-    def going(state: tuple[Search, Lanes]) -> Any:
+    def going(state: tuple[Bracket, Lanes]) -> Any:
         in_time = state[0].steps < steps
         return in_time if steer is None else in_time & ~xp.isnan(state[1]).all()
 
     x = (low + high) / 2 if start is None else start
     unknown = xp.full_like(x, np.inf)
-    state = Search(x, unknown, unknown, low, high), x
+    state = Bracket(x, unknown, unknown, low, high), x
     if compiled:
         return jax.lax.while_loop(going, advance, state)[0]
     while going(state):
@@ -86,7 +86,7 @@ def search(
     return state[0]
 
 
-def bisect(passes: Callable[[Lanes], Lanes], low: Lanes, high: Lanes, steps: int) -> Search:
+def bisect(passes: Callable[[Lanes], Lanes], low: Lanes, high: Lanes, steps: int) -> Bracket:
     """Halve the brackets `steps` times. A point `passes` if it is at or above its lane's root."""
     return search(lambda x: (passes(x) - 0.5, x), low, high, steps)
 
@@ -105,7 +105,7 @@ def least_whole(
         value[lanes] = passes(lanes, x[lanes]) - 0.5
         return value, x
 
-    def steer(_: Search, now: Search) -> np.ndarray:
+    def steer(_: Bracket, now: Bracket) -> np.ndarray:
         doubled = np.minimum(2 * now.low + 1, most)
         ahead = np.where(np.isinf(now.high), doubled, np.floor(now.middle))
         return np.where(ahead > now.low, ahead, np.nan)
@@ -120,7 +120,7 @@ def secant_root(probe: Probe, start: Lanes, unit: Lanes) -> tuple[Lanes, Lanes]:
     The probe's detail is its own error.
     """
 
-    def steer(last: Search, now: Search) -> Lanes:
+    def steer(last: Bracket, now: Bracket) -> Lanes:
         return jnp.where(abs(now.value) > _SECANT_TOLERANCE, _secant(last, now, unit), jnp.nan)
 
     far = jnp.full_like(start, jnp.inf)
@@ -131,11 +131,11 @@ def secant_root(probe: Probe, start: Lanes, unit: Lanes) -> tuple[Lanes, Lanes]:
 def whole_secant_root(probe: Probe, start: Lanes, unit: Lanes) -> tuple[Lanes, Lanes]:
     """The same, for the log of the least whole number at whose log the probe is not negative."""
 
-    def neighbours(now: Search) -> tuple[Lanes, Lanes, Lanes]:
+    def neighbours(now: Bracket) -> tuple[Lanes, Lanes, Lanes]:
         low, high = jnp.exp(now.low).round(), jnp.exp(now.high).round()
         return low, high, (high <= low + 1) | (high <= low * (1 + 1e-13))
 
-    def steer(last: Search, now: Search) -> Lanes:
+    def steer(last: Bracket, now: Bracket) -> Lanes:
         low, high, adjacent = neighbours(now)
         ahead = jnp.exp(_secant(last, now, unit)).round().clip(low + 1, high - 1)
         return jnp.where(adjacent, jnp.nan, jnp.log(ahead))
@@ -145,7 +145,7 @@ def whole_secant_root(probe: Probe, start: Lanes, unit: Lanes) -> tuple[Lanes, L
     return found.high, jnp.where(neighbours(found)[-1], found.detail, jnp.inf)
 
 
-def _secant(last: Search, now: Search, unit: Lanes) -> Lanes:
+def _secant(last: Bracket, now: Bracket, unit: Lanes) -> Lanes:
     """The secant's zero if that is in the bracket; else its middle, or a stride to find one."""
     slope = jnp.where(last.steps == 0, 1 / unit, (now.value - last.value) / (now.x - last.x))
     stride = unit * 2.0**last.steps
@@ -176,11 +176,11 @@ def first_root(f: Residual, args: PyTree, start: float) -> Scalar:
     def probe(x: Scalar) -> tuple[Scalar, Scalar]:
         return jax.jvp(lambda x: -f(x, frozen), (x,), (jnp.ones_like(x),))
 
-    def newton(now: Search) -> Scalar:
+    def newton(now: Bracket) -> Scalar:
         stride = jnp.clip(-now.value / now.detail, -_LONGEST_STRIDE, _LONGEST_STRIDE)
         return jnp.where(now.detail > 0, now.x + stride, jnp.nan)
 
-    def steer(_: Search, now: Search) -> Scalar:
+    def steer(_: Bracket, now: Bracket) -> Scalar:
         return jnp.where(jnp.abs(now.value) > _NEWTON_TOLERANCE, newton(now), jnp.nan)
 
     first = jnp.asarray(start, float)

@@ -4,11 +4,10 @@ from collections.abc import Iterator
 
 from mspi_jax.analyses.assess import Assessment
 from mspi_jax.index.evidence import WIDEST_BAND, outside_band
-from mspi_jax.results import Row, Table
+from mspi_jax.results import Row, Table, listed
 from mspi_jax.views import grades
-from mspi_jax.views.screen import fitted
-from mspi_jax.views.view import Cell, Grid, Picture, View, by_prior
-from mspi_jax.views.words import MISSING, listed, rules_in_force, span, toned, which
+from mspi_jax.views.view import Cell, Grid, Picture, View, by_prior, fitted
+from mspi_jax.views.words import MISSING, rules_in_force, span, toned, which
 
 _TITLE = "Assessment"
 _CHOOSE = "For each mode's figures choose one with --system, or take all with --table modes."

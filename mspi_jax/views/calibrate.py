@@ -5,9 +5,9 @@ from statistics import fmean
 
 from mspi_jax.analyses.calibrate import Calibration
 from mspi_jax.index.colours import COLOURS
-from mspi_jax.results import Row
+from mspi_jax.results import Row, listed
 from mspi_jax.views.view import Grid, Picture, View
-from mspi_jax.views.words import TRADEOFF, listed, number, percent, probability, toned
+from mspi_jax.views.words import TRADEOFF, number, percent, probability, toned
 
 
 def view(result: Calibration) -> View:

@@ -5,11 +5,10 @@ from collections.abc import Iterator
 from mspi_jax.analyses.compare import Comparison
 from mspi_jax.engines.fragility import SHIFT
 from mspi_jax.index.colours import COLOURS
-from mspi_jax.results import Row, Table
+from mspi_jax.results import Row, Table, listed
 from mspi_jax.views.view import Cell, Grid, Picture, View, by_prior, narrowed
 from mspi_jax.views.words import (
     TRADEOFF,
-    listed,
     percent,
     probability,
     rules_in_force,

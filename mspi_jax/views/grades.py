@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator, Sequence
 from mspi_jax.index.colours import COLOURS
 from mspi_jax.index.predictive import CONFLICT
 from mspi_jax.index.rules import Rules
-from mspi_jax.results import Row, Table, printable
+from mspi_jax.results import Row, Table, listed, printable
 from mspi_jax.views.view import Cell, Grid, by_prior
-from mspi_jax.views.words import MISSING, listed, number, scientific, setting, span, toned, which
+from mspi_jax.views.words import MISSING, number, scientific, setting, span, toned, which
 
 _LONGEST_NAME = 28
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from mspi_jax.analyses.pool import Pooling
-from mspi_jax.results import Row, Table
+from mspi_jax.results import Row, Table, listed
 from mspi_jax.views.view import Grid, Picture, View
-from mspi_jax.views.words import MISSING, listed, number
+from mspi_jax.views.words import MISSING, number
 
 _FIRST_UNITS = 15
 _MOST_PICTURES = 12

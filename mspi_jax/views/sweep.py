@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 
 from mspi_jax.analyses.sweep import Sweep
+from mspi_jax.results import listed
 from mspi_jax.views.view import Grid, Picture, View
-from mspi_jax.views.words import listed, number, probability, rules_in_force
+from mspi_jax.views.words import number, probability, rules_in_force
 
 
 def view(result: Sweep) -> View:

@@ -6,11 +6,10 @@ from itertools import takewhile
 from mspi_jax.analyses.track import Tracking
 from mspi_jax.index.colours import COLOURS
 from mspi_jax.index.history import History
-from mspi_jax.results import Row, Table
+from mspi_jax.results import Row, Table, listed
 from mspi_jax.views import grades
-from mspi_jax.views.screen import fitted
-from mspi_jax.views.view import Cell, Grid, Picture, Toned, View
-from mspi_jax.views.words import MISSING, listed, percent, probability, rules_in_force, toned
+from mspi_jax.views.view import Cell, Grid, Picture, Toned, View, fitted
+from mspi_jax.views.words import MISSING, percent, probability, rules_in_force, toned
 
 _PARTIAL = "* The window is not yet full."
 _SHOWN_AHEAD, _SHOWN_PERIODS = 4, 8

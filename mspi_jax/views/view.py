@@ -1,5 +1,6 @@
 """A result put into words and cells, which the terminal and the report both lay out."""
 
+import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
@@ -10,7 +11,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SCREEN_LINES, SCREEN_COLUMNS = 40, 80
-_SHORTEST_NAME = 10
+_SHORTEST_NAME, _FEWEST_ROWS = 10, 3
+_LINES_FOR_NOTES, _FOOTER_LINES = 6, 3
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,20 @@ def narrowed(grid: Grid) -> Grid:
         return cell if fits else f"{cell[: width - 6]}..{cell[-4:]}"  # type: ignore[index]
 
     return replace(grid, rows=[list(map(cut, row, widths)) for row in rows])
+
+
+def fitted(title: str, answer: Sequence[str], grids: Sequence[Grid], more: str) -> View:
+    """The view, less as many of its last grid's last rows as leave no room for the notes."""
+    *others, last = grids = [narrowed(grid) for grid in grids]
+    prose = [title, *answer, *(text for grid in grids for text in (grid.title, grid.caption))]
+    used = sum(len(textwrap.wrap(text, SCREEN_COLUMNS, break_on_hyphens=False)) for text in prose)
+    # A grid has a blank line above it, its headers and a rule.
+    used += 3 * len(grids) + sum(len(grid.rows) for grid in others) + _FOOTER_LINES
+    room = max(SCREEN_LINES - _LINES_FOR_NOTES - used, _FEWEST_ROWS + 1)
+    if len(last.rows) > room:
+        caption = f"And {len(last.rows) - room + 1:,} more rows. {last.caption}".strip()
+        last = replace(last, rows=last.rows[: room - 1], caption=caption)
+    return View(title, answer, [*others, last], more)
 
 
 def by_prior(

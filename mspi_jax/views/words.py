@@ -2,7 +2,6 @@
 
 from mspi_jax.index.rules import Rules
 from mspi_jax.results import Row, Table
-from mspi_jax.results import listed as listed
 from mspi_jax.views.view import Cell, Toned
 
 MISSING = "-"

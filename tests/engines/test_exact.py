@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -10,11 +12,12 @@ import mspi_jax as mspi
 from mspi_jax.engines import limit
 from mspi_jax.engines.contrast import listed_contrast, sampled_contrast
 from mspi_jax.engines.enumeration import enumerate_colours
-from mspi_jax.engines.exact import solve_exactly
+from mspi_jax.engines.exact import Exact
 from mspi_jax.engines.fourier import bound_colours
 from mspi_jax.engines.limit import neyman_pearson
-from mspi_jax.index.cases import AppliedPriors, Subject, build_cases
-from mspi_jax.index.problem import CountLaws, Problem
+from mspi_jax.index.applied import AppliedPriors
+from mspi_jax.index.cases import Subject, build_cases
+from mspi_jax.index.problem import CountLaws, Cuts, Problem
 
 CUTS = (0.3, 2.0, 5.0)
 INDEX_CUTS = np.array([[1e-6, 1e-5, 1e-4]])
@@ -22,6 +25,11 @@ INDEX_CUTS = np.array([[1e-6, 1e-5, 1e-4]])
 
 def bounded(problem, cuts=CUTS, tolerance=1e-3):
     return bound_colours(problem, np.atleast_2d(cuts), np.array([tolerance]))[0]
+
+
+def solved(problems):
+    cases = [SimpleNamespace(problem=problem, ruled=None) for problem in problems]
+    return Exact().solve(cases, Cuts(np.array([CUTS]), np.array(CUTS[1:2])))
 
 
 def holds(found, truth):
@@ -37,7 +45,7 @@ def case_of(system, treatment="separate"):
 @given(seeds, st.integers(1, 5))
 def test_enumeration_equals_brute_force(seed, terms):
     problem = random_problem(seed, terms)
-    [[found]] = solve_exactly([problem], [CUTS], 1e-3)
+    [[found]] = solved([problem])
     assert found.method == "enumeration"
     assert holds(found, brute_force(problem, CUTS))
     assert found.error.max() < 1e-11
@@ -45,7 +53,7 @@ def test_enumeration_equals_brute_force(seed, terms):
 
 def test_problems_of_different_shapes_share_a_call_without_mixing():
     problems = [random_problem(seed, 1 + seed % 4, priors=1 + seed % 2) for seed in range(7)]
-    for problem, [found] in zip(problems, solve_exactly(problems, [CUTS], 1e-3), strict=True):
+    for problem, [found] in zip(problems, solved(problems), strict=True):
         np.testing.assert_allclose(found.probabilities, brute_force(problem, CUTS), atol=1e-14)
 
 

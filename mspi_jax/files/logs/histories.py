@@ -12,7 +12,8 @@ from mspi_jax.errors import InputError, Origin
 from mspi_jax.files.logs.rows import END, FAILURE, SKIP, START, Events, follows, out_of_turn, split
 from mspi_jax.files.logs.timeline import DAY, Timeline
 from mspi_jax.files.tabular.cells import Cells
-from mspi_jax.growth.log import FailureLog, check_failure, of_system
+from mspi_jax.growth.log import FailureLog
+from mspi_jax.growth.observation import check_failure, of_system
 
 _ROUNDING = 1e-12  # A sum of gaps may miss the end by so much of it.
 

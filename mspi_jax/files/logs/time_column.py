@@ -10,7 +10,7 @@ from mspi_jax.files.logs import headings
 from mspi_jax.files.tabular import dates, numbers
 from mspi_jax.files.tabular.cells import Cells, Value, as_text
 from mspi_jax.files.tabular.columns import Columns
-from mspi_jax.files.tabular.header import DATE_WORDS, Header, is_figure, words
+from mspi_jax.files.tabular.header import DATE_WORDS, Header, is_figure, names_date, words
 
 NO_HEADING = "(no heading)"
 
@@ -109,7 +109,7 @@ def _holds_dates(columns: Columns, position: int) -> bool:
     texts = [
         cell if isinstance(cell, date) else as_text(cell) for cell in sample(columns, position)
     ]
-    return dates.names_date(columns.headings[position]) or any(map(dates.is_date, texts))
+    return names_date(columns.headings[position]) or any(map(dates.is_date, texts))
 
 
 def _first_numbers(columns: Columns, position: int) -> list[float]:

@@ -14,7 +14,7 @@ from mspi_jax.files.logs import headings
 from mspi_jax.files.logs.timeline import DAY, Timeline, WrittenTimes
 from mspi_jax.files.tabular import dates
 from mspi_jax.files.tabular.cells import as_number, as_text
-from mspi_jax.files.tabular.header import words
+from mspi_jax.files.tabular.header import names_date, words
 from mspi_jax.growth.ages import SECONDS
 
 _VOTERS = 25
@@ -70,7 +70,7 @@ def _parsed(written: WrittenTimes) -> Float[np.ndarray, " cells"]:
 def _numbers(written: WrittenTimes) -> Timeline:
     values = _parsed(written)
     start = written.given.get("origin", written.given.get("start"))
-    unit, dated = headings.unit_of(written.heading), dates.names_date(written.heading)
+    unit, dated = headings.unit_of(written.heading), names_date(written.heading)
 
     def within(low: float, high: float) -> bool:
         return bool(len(values) and low <= values.min() and values.max() < high)

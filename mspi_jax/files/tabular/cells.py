@@ -12,7 +12,7 @@ from mspi_jax.errors import InputError, Origin
 from mspi_jax.files.tabular import workbook
 from mspi_jax.files.tabular.choices import Choices, option, shorten
 from mspi_jax.files.tabular.delimited import check_alignment, read_delimited
-from mspi_jax.files.tabular.grid import FAILED, UNCALCULATED, Grid, read_frame
+from mspi_jax.files.tabular.grid import FAILED, UNCALCULATED, CellGrid, read_frame
 from mspi_jax.files.tabular.header import SEARCHED_COLUMNS, Wanted, column_name, tidy
 from mspi_jax.files.tabular.numbers import Notation
 from mspi_jax.files.tabular.survey_xml import column_letters
@@ -65,7 +65,7 @@ def _refuse_sheets(choices: Choices, origin: Origin) -> None:
 class Cells:
     """The rows below a header. A column is known by its position, and a row by its index here."""
 
-    def __init__(self, grid: Grid, file: str) -> None:
+    def __init__(self, grid: CellGrid, file: str) -> None:
         self.grid, self.file = grid, file
         self.headings = [as_text(_value(cell)) for cell in grid.header.cells[:SEARCHED_COLUMNS]]
         self.notes: list[str] = []
@@ -130,7 +130,7 @@ class Cells:
     def drop_empty(self, positions: Sequence[int]) -> "Cells":
         """Drop the rows that have nothing at `positions`, and return those with other cells."""
         columns = [self.column(position) for position in positions]
-        dropped = Cells(Grid((), self.grid.header), self.file)
+        dropped = Cells(CellGrid((), self.grid.header), self.file)
         if None in columns[0]:
             empty = (None,) * len(columns)
             kept = [values != empty for values in zip(*columns, strict=True)]

@@ -6,7 +6,6 @@ from contextlib import suppress
 from datetime import MAXYEAR, MINYEAR, date, datetime, time, timedelta, timezone
 
 from mspi_jax.files.tabular import numbers
-from mspi_jax.files.tabular.header import names_date as names_date
 
 ORDERS = ("dmy", "mdy", "ymd")
 

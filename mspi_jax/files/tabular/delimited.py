@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from mspi_jax.errors import InputError, Origin
 from mspi_jax.files.tabular.choices import Choices
-from mspi_jax.files.tabular.grid import Grid, check_size
+from mspi_jax.files.tabular.grid import CellGrid, check_size
 from mspi_jax.files.tabular.header import Wanted
 from mspi_jax.files.tabular.numbers import readings
 from mspi_jax.files.tabular.text import decode
@@ -23,7 +23,7 @@ _R_ROW_NAME = re.compile(r'"[^\n]*"\n"\d+"[ ,;\t]')
 _SAMPLE = 1_000_000
 
 
-def read_delimited(data: str | bytes, wanted: Wanted, choices: Choices, origin: Origin) -> Grid:
+def read_delimited(data: str | bytes, wanted: Wanted, choices: Choices, origin: Origin) -> CellGrid:
     """Split the text at the delimiter that reveals the best header."""
     stated = choices.encoding
     if stated and choices.shared and _is_utf8(data):
@@ -45,7 +45,7 @@ def read_delimited(data: str | bytes, wanted: Wanted, choices: Choices, origin: 
         rows[0].insert(0, "")
         header = replace(header, cells=rows[header.index])
     mark = "," if delimiter == ";" else "."
-    return Grid(rows, header, delimiter=delimiter, decimal_mark=mark, assumed_code_page=assumed)
+    return CellGrid(rows, header, delimiter=delimiter, decimal_mark=mark, assumed_code_page=assumed)
 
 
 def _is_utf8(data: str | bytes) -> bool:
@@ -54,7 +54,7 @@ def _is_utf8(data: str | bytes) -> bool:
     )
 
 
-def check_alignment(grid: Grid, numeric: Sequence[int], file: str) -> None:
+def check_alignment(grid: CellGrid, numeric: Sequence[int], file: str) -> None:
     """Refuse a row whose cells may have slipped to the right of their headings."""
     width = len(grid.header.cells)
     named = max(i for i, cell in enumerate(grid.header.cells, 1) if str(cell).strip())

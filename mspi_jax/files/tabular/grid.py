@@ -17,17 +17,17 @@ FAILED = "#ERROR!"
 _TIME_HEADINGS = {"M": "date", "m": "age"}
 
 
-class Frame(Protocol):
+class PandasTable(Protocol):
     """A DataFrame or a Series."""
 
     def to_numpy(self) -> Any: ...
 
 
-TableSource = FilePath | IO[str] | IO[bytes] | Frame
+TableSource = FilePath | IO[str] | IO[bytes] | PandasTable
 
 
 @dataclass(frozen=True)
-class Grid:
+class CellGrid:
     """Every row from the first on. An empty cell is an empty string."""
 
     rows: Sequence[Sequence[object]]
@@ -44,7 +44,7 @@ class Grid:
 
 
 @dataclass
-class Survey:
+class SheetSurvey:
     """What a workbook's own structure says of a sheet. Rows and columns count from 0."""
 
     height: int = 0
@@ -58,7 +58,7 @@ class Survey:
         self.height, self.width = max(self.height, row + 1), max(self.width, column + 1)
 
 
-Surveyor = Callable[[str], Survey]
+Surveyor = Callable[[str], SheetSurvey]
 """The survey of a sheet, by its name."""
 
 
@@ -79,7 +79,7 @@ def is_table(given: object) -> TypeGuard[TableSource]:
     )
 
 
-def read_frame(frame: Any, wanted: Wanted, origin: Origin) -> Grid:
+def read_frame(frame: Any, wanted: Wanted, origin: Origin) -> CellGrid:
     """The cells of a DataFrame, or of a Series, array or list as the first required column."""
     several = hasattr(frame, "columns")
     flat = isinstance(frame, list | tuple) or len(getattr(frame, "shape", ())) == 1
@@ -105,7 +105,9 @@ def read_frame(frame: Any, wanted: Wanted, origin: Origin) -> Grid:
             columns.insert(level, (heading, values))
     headings = [str(heading) for heading, _ in columns]
     rows = [headings, *zip(*(_plain_cells(values) for _, values in columns), strict=True)]
-    return Grid(rows, Header(0, headings, wanted.find_header([headings]).merit), decimal_mark=".")
+    return CellGrid(
+        rows, Header(0, headings, wanted.find_header([headings]).merit), decimal_mark="."
+    )
 
 
 def _kind(values: Any) -> str:

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from struct import unpack_from
 from zipfile import ZipFile
 
-from mspi_jax.files.tabular.grid import FAILED, UNCALCULATED, Survey, Surveyor
+from mspi_jax.files.tabular.grid import FAILED, UNCALCULATED, SheetSurvey, Surveyor
 from mspi_jax.files.tabular.survey_xml import sheet_parts
 
 # xls: record types. A cell's record starts with its row and column.
@@ -23,7 +23,7 @@ _LAST_SECTOR = 0xFFFFFFFA
 _SMALL_STREAM, _SMALL_SECTOR, _ENTRY = 4096, 64, 128
 
 
-def xls(data: bytes) -> dict[str, Survey]:
+def xls(data: bytes) -> dict[str, SheetSurvey]:
     stream, surveys = _workbook_stream(data), {}
     for kind, body in _xls_records(stream, 0):
         if kind == _PASSWORD:
@@ -38,8 +38,8 @@ def xls(data: bytes) -> dict[str, Survey]:
     return surveys
 
 
-def _xls_sheet(stream: bytes, offset: int) -> Survey:
-    survey = Survey()
+def _xls_sheet(stream: bytes, offset: int) -> SheetSurvey:
+    survey = SheetSurvey()
     for kind, body in _xls_records(stream, offset):
         if kind not in _XLS_CELLS:
             continue
@@ -118,8 +118,8 @@ def xlsb(archive: ZipFile) -> Surveyor:
     return lambda name: _xlsb_sheet(archive.read(parts[links[name]]))
 
 
-def _xlsb_sheet(data: bytes) -> Survey:
-    survey, row = Survey(), 0
+def _xlsb_sheet(data: bytes) -> SheetSurvey:
+    survey, row = SheetSurvey(), 0
     for kind, body in _xlsb_records(data):
         if kind == _ROW:
             (row,) = unpack_from("<I", body)

@@ -8,7 +8,7 @@ from xml.parsers import expat
 from zipfile import ZipFile
 
 from mspi_jax.errors import Origin
-from mspi_jax.files.tabular.grid import FAILED, UNCALCULATED, Survey, Surveyor, check_size
+from mspi_jax.files.tabular.grid import FAILED, UNCALCULATED, SheetSurvey, Surveyor, check_size
 
 _ADDRESS = rb"""\br\s*=\s*["']([A-Za-z]+)(\d+)["']"""
 _FILLED_CELL = re.compile(rb"<(?:\w+:)?c\s[^>]*?" + _ADDRESS + rb"[^>]*(?<!/)>")
@@ -46,14 +46,14 @@ def xlsx(archive: ZipFile) -> Surveyor:
     return lambda name: _xlsx_sheet(archive.read(parts[links[name]]), stale)
 
 
-def _xlsx_sheet(xml: bytes, stale: bool) -> Survey:
+def _xlsx_sheet(xml: bytes, stale: bool) -> SheetSurvey:
     if _BARE_CELL.search(xml):
         xml = _with_addresses(xml)
     height, columns = 0, set()
     for cell in _FILLED_CELL.finditer(xml):
         columns.add(cell[1])
         height = max(height, int(cell[2]))
-    survey = Survey(height, max(map(_column_number, columns), default=0))
+    survey = SheetSurvey(height, max(map(_column_number, columns), default=0))
     for cell in _DOUBTFUL_CELL.finditer(xml):
         letters, digits, attributes, content = cell.groups()
         row, column = int(digits) - 1, _column_number(letters) - 1
@@ -99,7 +99,7 @@ def _column_number(letters: bytes) -> int:
     return sum((code - ord("A") + 1) * 26**i for i, code in enumerate(reversed(letters.upper())))
 
 
-def ods(archive: ZipFile, origin: Origin) -> dict[str, Survey]:
+def ods(archive: ZipFile, origin: Origin) -> dict[str, SheetSurvey]:
     reader = _OdsReader(origin)
     parser = expat.ParserCreate()
     parser.StartElementHandler = reader.element
@@ -112,8 +112,8 @@ class _OdsReader:
     """Follows the rows and cells, each of which may stand for many equal ones."""
 
     def __init__(self, origin: Origin) -> None:
-        self.surveys: dict[str, Survey] = {}
-        self._origin, self._survey = origin, Survey()
+        self.surveys: dict[str, SheetSurvey] = {}
+        self._origin, self._survey = origin, SheetSurvey()
         self._rows = self._columns = range(0)
 
     def refuse_doctype(self, *declaration: object) -> None:
@@ -121,7 +121,7 @@ class _OdsReader:
 
     def element(self, tag: str, attributes: dict[str, str]) -> None:
         if tag == "table:table":
-            self._survey = self.surveys[attributes["table:name"]] = Survey()
+            self._survey = self.surveys[attributes["table:name"]] = SheetSurvey()
             self._rows = range(0)
         elif tag == "table:table-row":
             repeats = int(attributes.get("table:number-rows-repeated", 1))

@@ -15,7 +15,7 @@ from mspi_jax import limits
 from mspi_jax.errors import InputError, LimitError, Origin
 from mspi_jax.files.tabular import survey_binary, survey_xml
 from mspi_jax.files.tabular.choices import Choices, advice, listing, option
-from mspi_jax.files.tabular.grid import Grid, Survey, Surveyor, check_size
+from mspi_jax.files.tabular.grid import CellGrid, SheetSurvey, Surveyor, check_size
 from mspi_jax.files.tabular.header import Wanted, tidy
 
 _COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
@@ -23,7 +23,7 @@ SIGNATURES = (b"PK\x03\x04", _COMPOUND_FILE)
 MAX_UNPACKED_BYTES = 5 * limits.FILE_BYTES
 
 
-def read_workbook(data: bytes, wanted: Wanted, choices: Choices, origin: Origin) -> Grid:
+def read_workbook(data: bytes, wanted: Wanted, choices: Choices, origin: Origin) -> CellGrid:
     """The sheet that the user named, or the one visible sheet that holds the wanted columns."""
     try:
         grids = list(_grids(data, wanted, choices, origin))
@@ -55,7 +55,7 @@ def _spellings(sheet: str | None, choices: Choices) -> list[str]:
     return [name for name in choices.sheets if tidy(name).casefold() == tidy(f"{sheet}").casefold()]
 
 
-def _grids(data: bytes, wanted: Wanted, choices: Choices, origin: Origin) -> Iterator[Grid]:
+def _grids(data: bytes, wanted: Wanted, choices: Choices, origin: Origin) -> Iterator[CellGrid]:
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     surveys = _surveys(data, origin)
@@ -78,7 +78,7 @@ def _grids(data: bytes, wanted: Wanted, choices: Choices, origin: Origin) -> Ite
             for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
                 survey.merged.append((left, top, bottom))
             merged = _mend(rows, survey)
-            yield Grid(rows, wanted.find_header(rows), sheet=each.name, merged=merged)
+            yield CellGrid(rows, wanted.find_header(rows), sheet=each.name, merged=merged)
 
 
 def _surveys(data: bytes, origin: Origin) -> Surveyor:
@@ -96,7 +96,7 @@ def _surveys(data: bytes, origin: Origin) -> Surveyor:
     return survey_binary.xlsb(archive) if is_binary else survey_xml.xlsx(archive)
 
 
-def _within_limits(surveys: Mapping[str, Survey], origin: Origin) -> Surveyor:
+def _within_limits(surveys: Mapping[str, SheetSurvey], origin: Origin) -> Surveyor:
     """Check every sheet at once, for the formats that calamine loads whole."""
     cells = 0
     for survey in surveys.values():
@@ -105,7 +105,7 @@ def _within_limits(surveys: Mapping[str, Survey], origin: Origin) -> Surveyor:
     return surveys.__getitem__
 
 
-def _mend(rows: list[list[Any]], survey: Survey) -> dict[int, set[int]]:
+def _mend(rows: list[list[Any]], survey: SheetSurvey) -> dict[int, set[int]]:
     """Mark the faults and fill the merged cells. Returns the rows filled, by column."""
     for row, column, fault in survey.faults:
         rows.extend([] for _ in range(row + 1 - len(rows)))
