@@ -13,7 +13,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
-from jax.typing import DTypeLike
 from jaxtyping import Array, Bool, Float, Int, PyTree, UInt32
 
 from mspi_jax.numerics import devices
@@ -132,21 +131,23 @@ class Aliases(NamedTuple):
         return Aliases(laid_out(entries), *(each[chosen].astype(np.uint32) for each in places))
 
     def pick(
-        self,
-        tables: Int[Array, " some"],
-        words: UInt32[Array, "#some histories"],
-        dtype: DTypeLike = jnp.int32,
+        self, tables: Int[Array, " some"], words: UInt32[Array, "#some histories"]
     ) -> Int[Array, "some histories"]:
         """The outcome of each word, in the table of its row."""
         first_column, mask, first_outcome = (gather(each, tables)[:, None] for each in self[1:])
+        return devices.apart(
+            lambda: (first_outcome + self.look_up(words, mask, first_column)).astype(jnp.int32)
+        )
 
-        def outcomes() -> Array:
-            column = words & mask
-            entry = gather(self.entries, (first_column + column).astype(jnp.int32))
-            own = jnp.where((words | mask) < entry, column, entry & mask)
-            return (first_outcome + own).astype(dtype)
-
-        return devices.apart(outcomes)
+    def look_up(
+        self,
+        words: UInt32[Array, "*histories"],
+        mask: UInt32[Held, "*#histories"],
+        first_column: UInt32[Array, "*#histories"] | int = 0,
+    ) -> UInt32[Array, "*histories"]:
+        """Each word's outcome, numbered within the table that starts at `first_column`."""
+        entry = gather(self.entries, (first_column + (words & mask)).astype(jnp.int32))
+        return jnp.where((words | mask) < entry, words, entry) & mask
 
 
 def laid_out(tables: Sequence[np.ndarray]) -> np.ndarray:

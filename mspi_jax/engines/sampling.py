@@ -54,10 +54,9 @@ class Histogram(NamedTuple):
         return jnp.zeros(MOST_TALLIED, jnp.int32)
 
     def add(self, counts: Array, batch: Batch) -> Array:
+        aliases, words = self.groups.aliases, batch.words(self.groups.keys).T
         # Every 16-bit number has a place, so the loop needs no check on its bounds.
-        outcomes = self.groups.aliases.pick(
-            jnp.arange(1), batch.words(self.groups.keys), jnp.uint16
-        ).T
+        outcomes = aliases.look_up(words, aliases.mask[0]).astype(jnp.uint16)
         axes = jax.lax.ScatterDimensionNumbers((), (0,), (0,))
         return jax.lax.scatter_add(counts, outcomes, batch.wanted.astype(jnp.int32), axes)
 
