@@ -173,13 +173,16 @@ def in_numba() -> Kernel | None:
         index = np.full((priors, 2 * lanes + 24), -np.inf)
         changed = index.copy()
         for first in range(0, histories // 2, lanes):
+            if used == 1:
+                fill(words, groups.keys[0], thread, first)
+                entries, mask = groups.aliases.entries, groups.aliases.mask[0]
+                for word in words:
+                    entry = entries[word & mask]
+                    tally[(word if (word | mask) < entry else entry) & mask] += 1
+                continue
             for group in range(used):
                 fill(words, groups.keys[group], thread, first)
                 pick(outcomes[group], groups.aliases, group, words)
-            if used == 1:
-                for outcome in outcomes[0]:
-                    tally[outcome] += 1
-                continue
             index[:, : 2 * lanes] = 0
             for group in range(0, used, 4):
                 for i in range(2 * lanes):
