@@ -82,15 +82,16 @@ def systems(
     options: argparse.Namespace, shared: Mapping[str, Any] | None = None
 ) -> tuple[System, ...]:
     """The systems asked for. `shared` keywords stand for those of a command with two tables."""
+    from mspi_jax.files.pra_choices import PraChoices
     from mspi_jax.files.system import example_system, read_chosen
     from mspi_jax.files.tabular.choices import as_choices
 
     choices = as_choices(**(shared or keywords(options)))
-    pra = options.importance, options.cdf, options.top
+    pra = PraChoices(options.importance, options.cdf, options.top)
     if options.file is not None:
         needed = ["observed"] if options.command == "assess" else []
-        found = read_chosen(options.file, choices, *pra, needed)
-    elif choices.options() or choices.encoding or pra != (None, None, None):
+        found = read_chosen(options.file, choices, pra, needed)
+    elif choices.options() or choices.encoding or pra != PraChoices():
         raise InputError("these options say how to read a system table; name the table too")
     else:
         found = (example_system(),)

@@ -12,10 +12,11 @@ from typing import Any, NamedTuple, NoReturn
 
 from mspi_jax.errors import InputError, Origin, check_number
 from mspi_jax.files import scram
+from mspi_jax.files.pra_choices import PraChoices
 from mspi_jax.files.tabular.columns import warn
 from mspi_jax.files.tabular.header import SCALES, all_words
 from mspi_jax.files.tabular.table import Record, Sheet, read_table
-from mspi_jax.files.tabular.text import FilePath, decode, read_bytes
+from mspi_jax.files.tabular.text import decode, read_bytes
 from mspi_jax.index.system import Mode
 
 FAR = 2.0
@@ -55,10 +56,10 @@ def event_names(mode: Mode) -> list[str]:
     return list(dict.fromkeys(re.findall(r"[^\s;,]+", mode.event or "")))
 
 
-def read_importances(
-    source: FilePath, *, cdf: float | None = None, top: str | None = None, **reading: Any
-) -> "Importances":
-    """Read `source`. A report may need its `top` event named, and a table the `cdf` per year."""
+def read_importances(pra: PraChoices, **reading: Any) -> "Importances":
+    """A report may need its top event named, and a table the core damage frequency."""
+    source: Any = pra.importance
+    cdf, top = pra.cdf, pra.top
     file = os.fspath(source)
     cdf = None if cdf is None else check_number("cdf", cdf, positive=True)
     data = read_bytes(source)

@@ -28,7 +28,7 @@ def as_systems(given: SystemsLike) -> tuple[System, ...]:
     systems = tuple(as_list(given))
     if not systems or not all(isinstance(system, System) for system in systems):
         raise InputError("give a System, a list of them, or a system table or its path")
-    if len({system.name for system in systems}) < len(systems):
+    if len({(system.unit, system.name) for system in systems}) < len(systems):
         raise InputError("two systems have the same name; give each its own")
     return systems
 

@@ -1,18 +1,19 @@
 """System tables: a row for each failure mode, and one or many systems in a file."""
 
-import re
 from collections.abc import Mapping, Sequence
 from importlib import resources
 from typing import Any, cast
 
 from mspi_jax.errors import InputError, Origin
+from mspi_jax.files.pra_choices import PraChoices, Tops
 from mspi_jax.files.tabular.cells import Cells, as_text
 from mspi_jax.files.tabular.choices import Choices, ColumnChoice, Headings, as_choices, sharing
 from mspi_jax.files.tabular.columns import Columns, warn
 from mspi_jax.files.tabular.grid import TableSource
-from mspi_jax.files.tabular.header import SCALES, TIME_UNITS, Wanted, all_words
+from mspi_jax.files.tabular.header import Wanted
 from mspi_jax.files.tabular.table import Record, Sheet, find_columns, to_sheet
 from mspi_jax.files.tabular.text import FilePath
+from mspi_jax.files.tabular.units import check_units
 from mspi_jax.index.system import Kind, Mode, System
 
 USUAL = {
@@ -38,7 +39,6 @@ _OPTIONAL = ("mission", "alpha", "beta", "lump_into", "observed", "system", "com
 _NUMERIC = ("baseline", "exposure", "birnbaum", "mission", "alpha", "beta", "observed")
 # Under a merely usual heading, these may be other things: a train's letter, the industry's count.
 _DOUBTFUL = (("alpha", "beta"), ("observed",))
-_SCALE = re.compile(r"%|\d\s*[eE][-+]?\d|10\s*[\^⁻]|10-\d|\d,?000")
 _LISTED_NAMES = 3
 
 
@@ -51,7 +51,8 @@ def read_systems(
     encoding: str | None = None,
     importance: FilePath | None = None,
     cdf: float | None = None,
-    top: str | None = None,
+    top: Tops = None,
+    common_cause: str | Sequence[str] | None = None,
 ) -> tuple[System, ...]:
     """The systems of a table, in order of first appearance.
 
@@ -61,10 +62,12 @@ def read_systems(
 
     `importance` is a SCRAM report or a table of importances, from which each mode's `event` column
     fills its Birnbaum importance. Fussell-Vesely importances need `cdf`, the core damage
-    frequency per year, and a report with several top events needs one as `top`.
+    frequency per year. `top` names the report's top events or sequences that add up to core
+    damage: one name, a list, or a mapping from each name to its factor. `common_cause` names the
+    events that are common causes, where the file does not say.
     """
     choices = as_choices(column, ignore, sheet, encoding)
-    return read_chosen(path, choices, importance, cdf, top)
+    return read_chosen(path, choices, PraChoices(importance, cdf, top, common_cause))
 
 
 def read_system(
@@ -76,14 +79,16 @@ def read_system(
     encoding: str | None = None,
     importance: FilePath | None = None,
     cdf: float | None = None,
-    top: str | None = None,
+    top: Tops = None,
+    common_cause: str | Sequence[str] | None = None,
 ) -> System:
     """The system of a table that holds only one.
 
-    `path`, `column`, `ignore`, `sheet`, `encoding`, `importance`, `cdf` and `top` are those of
-    `read_systems`.
+    `path`, `column`, `ignore`, `sheet`, `encoding`, `importance`, `cdf`, `top` and `common_cause`
+    are those of `read_systems`.
     """
-    systems = read_chosen(path, as_choices(column, ignore, sheet, encoding), importance, cdf, top)
+    pra = PraChoices(importance, cdf, top, common_cause)
+    systems = read_chosen(path, as_choices(column, ignore, sheet, encoding), pra)
     if len(systems) > 1:
         names = ", ".join(repr(system.name) for system in systems[:_LISTED_NAMES])
         more = ", ..." if len(systems) > _LISTED_NAMES else ""
@@ -104,15 +109,15 @@ def example_system() -> System:
 def read_chosen(
     source: TableSource,
     choices: Choices,
-    importance: FilePath | None,
-    cdf: float | None,
-    top: str | None,
+    pra: PraChoices,
     needed: Sequence[str] = (),
 ) -> tuple[System, ...]:
     """As `read_systems`. A `needed` column is refused, not left out, if it makes no sense."""
-    if importance is None:
-        if cdf is not None or top is not None:
-            raise InputError("--cdf and --top say how to read importances; give --importance too")
+    if pra.importance is None:
+        if pra != PraChoices():
+            raise InputError(
+                "--cdf, --top and --common-cause say how to read importances; give --importance too"
+            )
         wanted = Wanted(_REQUIRED, _OPTIONAL, USUAL, ("component", "event"), choices.columns)
         return _read(find_columns(source, wanted, choices), None, needed)
     from mspi_jax.files.importance import read_importances
@@ -121,14 +126,14 @@ def read_chosen(
     wanted = Wanted(_REQUIRED[:-1], optional, USUAL, ("component",), choices.columns)
     with sharing(column=choices) as keywords:
         columns = find_columns(source, wanted, keywords["column"])
-        return _read(columns, read_importances(importance, cdf=cdf, top=top, **keywords), needed)
+        return _read(columns, read_importances(pra, **keywords), needed)
 
 
 def _read(columns: Columns, importances: Any, needed: Sequence[str]) -> tuple[System, ...]:
     remarks = []
     while True:
         try:
-            _check_units(columns)
+            check_units(columns, _NUMERIC)
             sheet = to_sheet(columns, _NUMERIC)
             systems = _systems(sheet, columns, importances)
         except InputError as error:
@@ -147,30 +152,6 @@ def _read(columns: Columns, importances: Any, needed: Sequence[str]) -> tuple[Sy
         else:
             warn([*remarks, *sheet.notes])
             return systems
-
-
-def _check_units(columns: Columns) -> None:
-    """Refuse headings whose units say that the numbers cannot be used as they stand."""
-    units = {}
-    for name in (name for name in _NUMERIC if name in columns.places):
-        heading, cells = columns.heading(name), columns.cells.column(columns.places[name])
-        said = all_words(heading)
-        unit = next((TIME_UNITS[word] for word in said if word in TIME_UNITS), None)
-        own_signs = all(str(cell).endswith("%") for cell in cells if cell)
-        if (_SCALE.search(heading) or SCALES.intersection(said)) and not own_signs:
-            fix = "multiply its numbers out, and take the factor from the heading"
-        elif name == "birnbaum" and unit not in (None, "years"):
-            fix = "give the importance per year"
-        elif name == "observed" and unit and ("per" in said or "1/" in heading):
-            fix = "give the number of failures, not their rate"
-        elif name in ("baseline", "exposure", "mission") and unit:
-            units[unit] = heading
-            if len(units) == 1:
-                continue
-            fix = f"`{next(iter(units.values()))}` has another, so convert one to the other"
-        else:
-            continue
-        raise InputError(f"mind the unit of `{heading}`: {fix}", columns.origin, name)
 
 
 def _systems(sheet: Sheet, columns: Columns, importances: Any) -> tuple[System, ...]:

@@ -12,6 +12,8 @@ from mspi_jax.results import Row
 
 Names = str | Sequence[str] | None
 
+SYSTEM_COLUMNS = ("unit", "system")
+"""The columns that tell one system's rows from another's."""
 TREATMENTS = ("separate", "lumped")
 
 
@@ -70,8 +72,9 @@ def check_seed(seed: int) -> int:
 
 
 def label(system: System, systems: Sequence[System]) -> Row:
-    """The `system` column, which results have only if the input had it."""
-    return {"system": system.name} if len(systems) > 1 or system.name else {}
+    """The `unit` and `system` columns, which results have only if the input had them."""
+    unit = {"unit": system.unit} if system.unit else {}
+    return unit | ({"system": system.name} if len(systems) > 1 or system.name else {})
 
 
 def prefix(labels: Row) -> str:

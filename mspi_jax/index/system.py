@@ -134,10 +134,14 @@ def contradiction(kind: str, baseline: float, alpha: float, beta: float) -> str 
 
 @dataclass(frozen=True)
 class System:
-    """The `modes` that share one index. `name` is the table's `system` column, if it has one."""
+    """The `modes` that share one index. `name` is the table's `system` column, if it has one.
+
+    `unit` is the reactor. Systems of one name in two units are two systems.
+    """
 
     modes: Sequence[Mode]
     name: str = ""
+    unit: str = field(default="", kw_only=True)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "modes", tuple(self.modes))
