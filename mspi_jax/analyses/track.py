@@ -6,7 +6,6 @@ from itertools import chain
 
 from mspi_jax import defaults
 from mspi_jax.engines.exact import Exact
-from mspi_jax.engines.outlook import Outlook, look_ahead
 from mspi_jax.engines.runs import Run
 from mspi_jax.engines.simulate import Simulation
 from mspi_jax.errors import InputError, PriorError
@@ -18,13 +17,14 @@ from mspi_jax.index.applied import AppliedPriors, IndexResult
 from mspi_jax.index.calibrated import calibration_notes
 from mspi_jax.index.colours import DEFAULT_THRESHOLDS, MID_WHITE, Thresholds
 from mspi_jax.index.grading import gradings
-from mspi_jax.index.history import History
 from mspi_jax.index.margins import Margins
-from mspi_jax.index.records import Records, system_histories
 from mspi_jax.index.rules import NO_RULES, Rules, check_rules
 from mspi_jax.index.system import System
 from mspi_jax.index.window import check_periods, check_window
 from mspi_jax.numerics.devices import describe_devices
+from mspi_jax.plant.history import History
+from mspi_jax.plant.outlook import Outlook, look_ahead
+from mspi_jax.plant.records import Records, system_histories
 from mspi_jax.precision import require_float64
 from mspi_jax.results import Row, Table
 

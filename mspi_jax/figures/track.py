@@ -11,7 +11,7 @@ from mspi_jax.analyses.track import Tracking
 from mspi_jax.figures.selection import first_or, heading
 from mspi_jax.figures.style import legend_below, line_style, literal, new_figure
 from mspi_jax.index.colours import COLOURS, Thresholds
-from mspi_jax.index.history import History
+from mspi_jax.plant.history import History
 from mspi_jax.results import Table
 
 _TINTS = ("#CFE8DD", "#FFFFFF", "#FAF0B4", "#F4C7C0")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from mspi_jax.errors import InputError
 from mspi_jax.files.tabular import dates
-from mspi_jax.index.periods import Scale, read_month, read_quarter
+from mspi_jax.plant.periods import Scale, read_month, read_quarter
 
 Written = str | date
 

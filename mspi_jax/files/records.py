@@ -17,8 +17,8 @@ from mspi_jax.files.tabular.dates import from_serial
 from mspi_jax.files.tabular.grid import TableSource
 from mspi_jax.files.tabular.header import SCALES, Wanted, all_words, names_date
 from mspi_jax.files.tabular.table import Record, Sheet, find_columns, to_sheet
-from mspi_jax.index.periods import Scale
-from mspi_jax.index.records import Entry, Records
+from mspi_jax.plant.periods import Scale
+from mspi_jax.plant.records import Entry, Records
 
 _USUAL = {name: USUAL[name] for name in ("mode", "exposure", "system")} | {
     "observed": [*USUAL["observed"], "count"],

@@ -5,7 +5,7 @@ from itertools import takewhile
 
 from mspi_jax.analyses.track import Tracking
 from mspi_jax.index.colours import COLOURS
-from mspi_jax.index.history import History
+from mspi_jax.plant.history import History
 from mspi_jax.results import Row, Table, listed
 from mspi_jax.views import grades
 from mspi_jax.views.view import Cell, Grid, Picture, Toned, View, fitted

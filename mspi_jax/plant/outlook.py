@@ -11,9 +11,9 @@ from mspi_jax.index.applied import AppliedPriors
 from mspi_jax.index.arguments import Names, label, prefix
 from mspi_jax.index.cases import Subject, build_cases
 from mspi_jax.index.colours import Thresholds
-from mspi_jax.index.history import History
 from mspi_jax.index.problem import Cuts
 from mspi_jax.index.rules import Rules
+from mspi_jax.plant.history import History
 from mspi_jax.results import Row
 
 _UNLIKE = 3

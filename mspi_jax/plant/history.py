@@ -11,10 +11,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from mspi_jax import limits
 from mspi_jax.errors import InputError, LimitError
 from mspi_jax.index.observed import Seen, Tally
-from mspi_jax.index.periods import Scale
 from mspi_jax.index.scenarios import Past
 from mspi_jax.index.system import System
 from mspi_jax.index.window import spread
+from mspi_jax.plant.periods import Scale
 from mspi_jax.results import Row
 
 

@@ -9,10 +9,10 @@ import numpy as np
 from mspi_jax import limits
 from mspi_jax.errors import InputError, LimitError, Origin
 from mspi_jax.index.arguments import label, prefix
-from mspi_jax.index.history import History
-from mspi_jax.index.periods import Scale
 from mspi_jax.index.system import Mode, System, excess
 from mspi_jax.index.window import spread
+from mspi_jax.plant.history import History
+from mspi_jax.plant.periods import Scale
 from mspi_jax.results import listed
 
 
