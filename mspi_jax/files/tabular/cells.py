@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, time, timedelta
+from io import BufferedIOBase, RawIOBase
 from itertools import compress
 from typing import Any
 
@@ -35,22 +36,56 @@ _BARE = re.compile(r"[!-~]*")  # ASCII without spaces, as most columns are.
 
 def open_table(source: Any, wanted: Wanted, choices: Choices) -> "Cells":
     """The cells of `source`. A file's format is told from its content, never from its name."""
-    data: str | bytes
-    if isinstance(source, str | bytes | os.PathLike):
-        origin = Origin(os.fsdecode(source))
-        data = read_bytes(origin.file)
-    elif hasattr(source, "read") and not hasattr(source, "to_numpy"):
-        name = getattr(source, "name", None)
-        origin = Origin(name if isinstance(name, str) else "the stream")
-        data = read_stream(source, origin)
-    else:
+    if not _is_file(source):
         origin = Origin(f"the {type(source).__name__}")
         _refuse_sheets(choices, origin)
         return Cells(read_frame(source, wanted, origin), origin.file)
+    data, origin = _content(source)
     if isinstance(data, bytes) and data.startswith(workbook.SIGNATURES):
         return Cells(workbook.read_workbook(data, wanted, choices, origin), origin.file)
     _refuse_sheets(choices, origin)
     return Cells(read_delimited(data, wanted, choices, origin), origin.file)
+
+
+def list_sheets(source: Any) -> list[str]:
+    """The filled, visible sheets of `source`, which is left as it was for the next reader."""
+    if not _is_file(source):
+        return []
+    is_path = isinstance(source, str | bytes | os.PathLike)
+    if not (os.path.isfile(source) if is_path else _can_rewind(source)):
+        return []
+    start = None if is_path else source.tell()
+    data, origin = _content(source)
+    if start is not None:
+        source.seek(start)
+    if isinstance(data, bytes) and data.startswith(workbook.SIGNATURES):
+        return workbook.filled_sheets(data, origin)
+    return []
+
+
+def _is_file(source: Any) -> bool:
+    is_stream = hasattr(source, "read") and not hasattr(source, "to_numpy")
+    return is_stream or isinstance(source, str | bytes | os.PathLike)
+
+
+def _can_rewind(stream: Any) -> bool:
+    """Whether the stream is binary, as a workbook's must be, and can be read a second time."""
+    return (
+        isinstance(stream, BufferedIOBase | RawIOBase) and not stream.closed and stream.seekable()
+    )
+
+
+def _content(source: Any) -> tuple[str | bytes, Origin]:
+    """What a path or a stream holds. A workbook's stream is rewound, for its other sheets."""
+    if isinstance(source, str | bytes | os.PathLike):
+        origin = Origin(os.fsdecode(source))
+        return read_bytes(origin.file), origin
+    name = getattr(source, "name", None)
+    origin = Origin(name if isinstance(name, str) else "the stream")
+    data = read_stream(source, origin)
+    if isinstance(data, bytes) and data.startswith(workbook.SIGNATURES) and _can_rewind(source):
+        source.seek(-len(data), os.SEEK_CUR)
+    return data, origin
 
 
 def is_total(label: str) -> bool:

@@ -36,6 +36,12 @@ TIME_UNITS = {
 }
 SCALES = vocabulary("k thousand thousands million millions percent pct")
 DATE_WORDS = vocabulary("date dates datetime timestamp")
+YEAR_HEADINGS = (
+    *("year", "yr", "yyyy", "yy", "calendar year", "calendar yr", "cal year", "cal yr"),
+    *("cy", "fiscal year", "fiscal yr", "financial year", "fy", "reporting year", "report year"),
+    *("event year", "failure year", "year of failure", "year of event", "data year", "year no"),
+)
+"""The usual headings of a column of years, as `Wanted.usual` takes them."""
 
 _UNIT_WORDS = {*TIME_UNITS, *SCALES, "in", "per"}
 _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\u202a\u202c\u2060\ufeff"))

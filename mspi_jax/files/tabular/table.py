@@ -4,7 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from mspi_jax.errors import Origin
-from mspi_jax.files.tabular.cells import Value, as_number, as_text, bad_cell, open_table
+from mspi_jax.files.tabular.cells import (
+    Value,
+    as_number,
+    as_text,
+    bad_cell,
+    list_sheets,
+    open_table,
+)
 from mspi_jax.files.tabular.choices import Choices, ColumnChoice, Headings, as_choices
 from mspi_jax.files.tabular.columns import Columns, warn
 from mspi_jax.files.tabular.grid import TableSource
@@ -81,6 +88,14 @@ def read_table(
     choices = as_choices(column, ignore, sheet, encoding)
     wanted = Wanted(required, optional, usual or {}, incidental, choices.columns)
     return to_sheet(find_columns(source, wanted, choices), numeric)
+
+
+def sheet_names(source: TableSource) -> list[str]:
+    """The visible sheets of a workbook that hold anything, in order. Reading them parses no more.
+
+    Text and DataFrames have none. Nor has a pipe, which must be left for the table's one reading.
+    """
+    return list_sheets(source)
 
 
 def find_columns(source: TableSource, wanted: Wanted, choices: Choices) -> Columns:

@@ -6,8 +6,11 @@ memory for a sheet's whole rectangle, so each format's own structure is surveyed
 
 import io
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import cache
+from threading import Lock
 from typing import Any
 from zipfile import ZipFile
 
@@ -16,17 +19,77 @@ from mspi_jax.errors import InputError, LimitError, Origin
 from mspi_jax.files.tabular import survey_binary, survey_xml
 from mspi_jax.files.tabular.choices import Choices, advice, listing, option
 from mspi_jax.files.tabular.grid import CellGrid, SheetSurvey, Surveyor, check_size
-from mspi_jax.files.tabular.header import Wanted, tidy
+from mspi_jax.files.tabular.header import Header, Wanted, tidy
 
 _COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
 SIGNATURES = (b"PK\x03\x04", _COMPOUND_FILE)
 MAX_UNPACKED_BYTES = 5 * limits.FILE_BYTES
+_PARSING = Lock()  # Calamine lets only one thread at a time use a workbook.
 
 
-def read_workbook(data: bytes, wanted: Wanted, choices: Choices, origin: Origin) -> CellGrid:
-    """The sheet that the user named, or the one visible sheet that holds the wanted columns."""
+class Workbook:
+    """An open workbook. Each sheet is parsed when it is first needed, and only once."""
+
+    def __init__(self, data: bytes, origin: Origin) -> None:
+        from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+        self.data = data
+        self.survey = cache(_surveys(data, origin))
+        self._values = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        self.is_visible = {
+            sheet.name: sheet.visible == SheetVisibleEnum.Visible
+            for sheet in self._values.sheets_metadata
+            if sheet.typ == SheetTypeEnum.WorkSheet
+        }
+        self._grids: dict[str, CellGrid] = {}
+
+    def grids(self, names: Iterable[str], origin: Origin) -> Iterator[CellGrid]:
+        """The cells of the sheets, which share the limit on size. No header is sought yet."""
+        cells = 0
+        for name in names:
+            survey = self.survey(name)
+            cells += survey.height * survey.width
+            check_size(survey.height, cells, origin)
+            with _PARSING:
+                if name not in self._grids:
+                    self._grids[name] = self._parse(name)
+            check_size(len(self._grids[name].rows), cells, origin)
+            yield self._grids[name]
+
+    def _parse(self, name: str) -> CellGrid:
+        sheet, survey = self._values.get_sheet_by_name(name), self.survey(name)
+        rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
+        for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+            survey.merged.append((left, top, bottom))
+        return CellGrid(rows, Header(), sheet=name, merged=_mend(rows, survey))
+
+
+# The workbook whose sheets were listed last. It stays open, since they are read next.
+_listed: Workbook | None = None
+
+
+def filled_sheets(data: bytes, origin: Origin) -> list[str]:
+    """The names of the visible sheets that hold anything."""
+    global _listed
+    with _refusing_damage(origin):
+        _listed = book = _open(data, origin)
+        grids = book.grids((name for name, shown in book.is_visible.items() if shown), origin)
+        return [str(grid.sheet) for grid in grids if any(map(_is_filled, grid.rows))]
+
+
+def _is_filled(row: Sequence[object]) -> bool:
+    return any(tidy(str(cell)) for cell in row)
+
+
+def _open(data: bytes, origin: Origin) -> Workbook:
+    book = _listed
+    return book if book and book.data == data else Workbook(data, origin)
+
+
+@contextmanager
+def _refusing_damage(origin: Origin) -> Iterator[None]:
     try:
-        grids = list(_grids(data, wanted, choices, origin))
+        yield
     except (InputError, KeyboardInterrupt):
         raise
     except BaseException as error:  # A panic in calamine is no Exception.
@@ -35,6 +98,16 @@ def read_workbook(data: bytes, wanted: Wanted, choices: Choices, origin: Origin)
             "save it again as xlsx or CSV"
         )
         raise InputError(problem, origin) from error
+
+
+def read_workbook(data: bytes, wanted: Wanted, choices: Choices, origin: Origin) -> CellGrid:
+    """The sheet that the user named, or the one visible sheet that holds the wanted columns."""
+    with _refusing_damage(origin):
+        book = _open(data, origin)
+        grids = [
+            replace(grid, header=wanted.find_header(grid.rows))
+            for grid in book.grids(_searched(book, choices, origin), origin)
+        ]
     if not grids:
         raise InputError("the workbook has no visible sheet; unhide one, or give --sheet", origin)
     tables = [grid for grid in grids if grid.header.merit.complete]
@@ -55,30 +128,18 @@ def _spellings(sheet: str | None, choices: Choices) -> list[str]:
     return [name for name in choices.sheets if tidy(name).casefold() == tidy(f"{sheet}").casefold()]
 
 
-def _grids(data: bytes, wanted: Wanted, choices: Choices, origin: Origin) -> Iterator[CellGrid]:
-    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
-
-    surveys = _surveys(data, origin)
-    workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
-    sheets = [each for each in workbook.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
+def _searched(book: Workbook, choices: Choices, origin: Origin) -> list[str]:
+    """The sheets in which the table is sought."""
     for name in choices.sheets:
-        if not any(name in _spellings(sheet.name, choices) for sheet in sheets):
-            misfit = f"the sheets are {listing([sheet.name for sheet in sheets])}"
+        if not any(name in _spellings(sheet, choices) for sheet in book.is_visible):
+            misfit = f"the sheets are {listing(list(book.is_visible))}"
             choices.settle(option("--sheet", name), misfit, origin)
-    visible_too, cells = choices.shared or not choices.sheets, 0
-    for each in sheets:
-        visible = each.visible == SheetVisibleEnum.Visible
-        if _spellings(each.name, choices) or (visible and visible_too):
-            survey = surveys(each.name)
-            cells += survey.height * survey.width
-            check_size(survey.height, cells, origin)
-            sheet = workbook.get_sheet_by_name(each.name)
-            rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
-            check_size(len(rows), cells, origin)
-            for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
-                survey.merged.append((left, top, bottom))
-            merged = _mend(rows, survey)
-            yield CellGrid(rows, wanted.find_header(rows), sheet=each.name, merged=merged)
+    visible_too = choices.shared or not choices.sheets
+    return [
+        sheet
+        for sheet, shown in book.is_visible.items()
+        if _spellings(sheet, choices) or (shown and visible_too)
+    ]
 
 
 def _surveys(data: bytes, origin: Origin) -> Surveyor:

@@ -12,7 +12,7 @@ from mspi_jax.errors import InputError, LimitError
 from mspi_jax.files.log import read_log
 from mspi_jax.files.system import read_system
 from mspi_jax.files.tabular import workbook
-from mspi_jax.files.tabular.table import read_table
+from mspi_jax.files.tabular.table import read_table, sheet_names
 
 # Written by XlsxWriter, Gnumeric, xlwt and pyxlsbwriter.
 WORKBOOKS = Path(__file__).parent / "workbooks"
@@ -187,3 +187,24 @@ def test_far_cells_are_refused_in_ods_and_xlsb():
     for data in (ods, xlsb):
         with pytest.raises(LimitError):
             cells(io.BytesIO(data))
+
+
+def test_sheets_are_listed_and_then_read_without_parsing_again(book, tmp_path, monkeypatch):
+    book.copy_worksheet(book.active)["B4"] = 7
+    book.copy_worksheet(book.active).sheet_state = "hidden"
+    book.create_sheet("Blank")["C3"] = " "
+    book.save(path := tmp_path / "log.xlsx")
+    stream = io.BytesIO(path.read_bytes())
+    assert sheet_names(path) == ["Sheet", "Sheet Copy"]
+    monkeypatch.setattr(workbook, "_surveys", None)
+    monkeypatch.setattr(workbook, "_mend", None)
+    for source in (path, stream):
+        read = [cells(source, sheet=name) for name in sheet_names(source)]
+        assert read == [[("1", "1.234")], [("1", "7")]]
+
+
+def test_text_has_no_sheets_and_is_still_there_to_read():
+    for stream in (io.StringIO("time\n5\n"), io.BytesIO(b"time\n5\n")):
+        assert sheet_names(stream) == []
+        assert cells(stream) == [(None, "5")]
+    assert sheet_names([1.0, 2.0]) == []
