@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from mspi_jax.results import Result, Table
 
-# The options, of any command, that name files.
-INPUT_FILES = ("file", "log", "records", "fleet", "importance")
+# The options, of any command, that name files. An input may be one path, a list of them, or None.
+INPUT_FILES = ("file", "log", "records", "plan", "fleet", "importance")
 OUTPUT_FILES = ("output", "report", "open_psa", "write_prior")
 
 

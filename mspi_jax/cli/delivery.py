@@ -8,7 +8,6 @@ import textwrap
 from collections.abc import Sequence
 from importlib import import_module
 from itertools import accumulate
-from typing import Any
 
 from mspi_jax.cli.command import INPUT_FILES, OUTPUT_FILES, Answer, Command
 from mspi_jax.errors import InputError, Origin
@@ -107,6 +106,7 @@ def _fitted(notes: Sequence[str], room: int) -> list[str]:
 
 
 def _inputs(options: argparse.Namespace) -> list[str]:
-    given: dict[str, Any] = vars(options)
-    paths = [*map(given.get, INPUT_FILES), *(given.get("prior") or ())]
-    return [path for path in paths if path and os.path.exists(path)]
+    """The files that the command reads. A --prior may be a family's name, and so no file."""
+    values = [getattr(options, name, None) or [] for name in (*INPUT_FILES, "prior")]
+    paths = [path for value in values for path in ([value] if isinstance(value, str) else value)]
+    return [path for path in dict.fromkeys(paths) if os.path.exists(path)]

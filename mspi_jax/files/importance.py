@@ -59,7 +59,8 @@ def event_names(mode: Mode) -> list[str]:
 def read_importances(pra: PraChoices, **reading: Any) -> "Importances":
     """A report may need its top event named, and a table the core damage frequency."""
     source: Any = pra.importance
-    cdf, top = pra.cdf, pra.top
+    cdf = pra.cdf
+    top: Any = pra.top
     file = os.fspath(source)
     cdf = None if cdf is None else check_number("cdf", cdf, positive=True)
     data = read_bytes(source)
