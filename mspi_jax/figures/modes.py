@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from mspi_jax.analyses.assess import Assessment
-from mspi_jax.figures.selection import first_or, heading
+from mspi_jax.figures.selection import first_or, heading, system_of
 from mspi_jax.figures.style import legend_below, line_style, literal, new_figure
 
 _MOST_MODES = 15
@@ -16,9 +16,10 @@ def contributions(
 ) -> Figure:
     """What each mode of a `result` adds to the index, and its failures to the next colour.
 
-    `treatment` and `system` are by default the first.
+    By default the first `treatment` is drawn, and the `system` with the worst index.
     """
-    shown = first_or(result.modes, system=system, treatment=treatment)
+    own = result.modes.where(**system_of(first_or(result, system=system)))
+    shown = first_or(own, treatment=treatment)
     size = {
         mode: max(abs(r["contribution"]) for r in rows)
         for (mode,), rows in shown.groups("mode").items()

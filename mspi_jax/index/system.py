@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from datetime import date
 from typing import Any, Literal, NoReturn, get_args
 
 from mspi_jax import limits
@@ -21,7 +22,8 @@ class Mode:
     the importance. `alpha` and `beta` give the CNI prior, `lump_into` names a host, and `observed`
     is the failures or hours unavailable. `component` is the backstop's group, and `event` lists
     the PRA's basic events. A reader sets `common_cause`, those events that a common-cause group
-    defines, and `origin`, the place in the file.
+    defines, and `origin`, the place in the file. For a revised PRA it also sets `effective`, the
+    day from which this row holds, and `earlier`, the rows that it replaced, oldest first.
     """
 
     name: str
@@ -38,6 +40,8 @@ class Mode:
     event: str | None = field(default=None, kw_only=True)
     common_cause: tuple[str, ...] = field(default=(), compare=False, repr=False, kw_only=True)
     origin: Origin | None = field(default=None, compare=False, repr=False, kw_only=True)
+    effective: date | None = field(default=None, compare=False, repr=False, kw_only=True)
+    earlier: tuple["Mode", ...] = field(default=(), compare=False, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         self._check_words()
@@ -130,6 +134,13 @@ def contradiction(kind: str, baseline: float, alpha: float, beta: float) -> str 
         f"alpha and beta have mean {mean:.4g}, more than {_MEAN_MISMATCH:.0%} from the "
         f"baseline {baseline:.4g}; correct them, or leave both out to derive them"
     )
+
+
+def full_name(unit: str | None, name: str | None) -> str:
+    """A system as people speak of it: `Unit 1 EAC`, whether its unit is written `1` or `Unit 1`."""
+    if unit and (unit.isdigit() or len(unit) == 1):
+        unit = f"Unit {unit}"
+    return " ".join(filter(None, (unit, name)))
 
 
 @dataclass(frozen=True)

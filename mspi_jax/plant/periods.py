@@ -1,7 +1,7 @@
 """Reporting periods, numbered so that neighbours differ by 1, and as people write them."""
 
 import re
-from datetime import date
+from datetime import MAXYEAR, MINYEAR, date
 from enum import Enum
 
 from mspi_jax import defaults
@@ -50,6 +50,13 @@ class Scale(Enum):
     def holding(self, day: date) -> int:
         """The quarter or month of a day."""
         return day.year * self.value + (day.month - 1) * self.value // 12
+
+    def first_day(self, period: int) -> date | None:
+        """The day on which a period begins. A numbered period has none."""
+        if self is Scale.NUMBER:
+            return None
+        year, part = divmod(period, self.value)
+        return date(min(max(year, MINYEAR), MAXYEAR), part * 12 // self.value + 1, 1)
 
     def label(self, period: int) -> str | int:
         if self is Scale.NUMBER:

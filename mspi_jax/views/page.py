@@ -31,19 +31,29 @@ def render(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    first = " Only the first system is drawn." * (len(systems_of(result)) > 1)
+    worst = _worst_only(result)
     template = files("mspi_jax.views").joinpath("page.html.jinja").read_text(encoding="utf-8")
     return environment.from_string(template).render(
         view=view,
         notes=notes,
         pictures=[
-            {"source": _data_uri(each.figure), "caption": each.caption + first} for each in pictures
+            {"source": _data_uri(each.figure), "caption": each.caption + worst} for each in pictures
         ],
         facts=facts(result, command, paths),
         inputs=system_grids(result) + prior_grids(result),
         rules=str(rules) if (rules := getattr(result, "rules", None)) else "",
         about_index=bool(systems_of(result)),
     )
+
+
+def _worst_only(result: Result) -> str:
+    """What a caption must add if its figure shows one system of several."""
+    if len(systems_of(result)) < 2:
+        return ""
+    if "colour" in result.columns:
+        return " Only the system with the worst colour and index is drawn."
+    alarms = any(row.get("scenario") == "baseline" for row in result)
+    return f" Only the system with the most {'false alarms' if alarms else 'misses'} is drawn."
 
 
 def _data_uri(figure: Figure) -> str:

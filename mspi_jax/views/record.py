@@ -8,7 +8,7 @@ from dataclasses import fields
 from importlib.metadata import version
 
 from mspi_jax.files.tabular.text import read_bytes
-from mspi_jax.index.system import Mode, System
+from mspi_jax.index.system import Mode, System, full_name
 from mspi_jax.results import Result, digest
 from mspi_jax.version import __version__
 from mspi_jax.views.view import Grid
@@ -22,7 +22,11 @@ def facts(result: Result, command: str, paths: Sequence[str]) -> dict[str, str]:
         if os.path.isfile(path):
             found[f"SHA-256 of {path}"] = hashlib.sha256(read_bytes(path)).hexdigest()
     if systems := systems_of(result):
-        values = [[each.name, *_values(mode)] for each in systems for mode in each.modes]
+        values = [
+            [full_name(each.unit, each.name), *_values(mode), *filter(None, [_effective(mode)])]
+            for each in systems
+            for mode in _rows_of(each)
+        ]
         found["SHA-256 of the modes as read"] = digest(values)
     libraries = ", ".join(f"{name} {version(name)}" for name in ("jax", "jaxlib", "numpy"))
     software = f"mspi-jax {__version__}, {libraries}, Python {platform.python_version()}"
@@ -35,15 +39,17 @@ def system_grids(result: Result) -> list[Grid]:
     """The system table as it was read, without its empty columns."""
     rows = [
         [
+            system.unit,
             system.name,
             *("" if v is None else v if isinstance(v, str) else f"{v:.12g}" for v in _values(mode)),
+            _effective(mode),
         ]
         for system in systems_of(result)
-        for mode in system.modes
+        for mode in _rows_of(system)
     ]
     if not rows:
         return []
-    headers = ["system", "mode", *_COLUMNS[1:]]
+    headers = ["unit", "system", "mode", *_COLUMNS[1:], "effective"]
     used = [place for place in range(len(headers)) if any(row[place] for row in rows)]
     headers, *rows = ([row[place] for place in used] for row in (headers, *rows))
     return [Grid("The modes as read", headers, rows, labels=headers.index("kind") + 1)]
@@ -65,6 +71,15 @@ def systems_of(result: Result) -> Sequence[System]:
     """A forecast's `systems` is a table of results, and no input."""
     found = vars(result).get("systems", ())
     return found if isinstance(found, tuple) else ()
+
+
+def _rows_of(system: System) -> list[Mode]:
+    """Every row of the system's table, those of earlier revisions too."""
+    return [row for mode in system.modes for row in (*mode.earlier, mode)]
+
+
+def _effective(mode: Mode) -> str:
+    return str(mode.effective or "")
 
 
 def _values(mode: Mode) -> list[str | float | None]:

@@ -100,7 +100,7 @@ def by_prior(
     cells: Callable[[Row], Sequence[Cell]],
     caption: str = "",
 ) -> Grid:
-    """A grid whose rows begin with their system, treatment and prior."""
-    labels = [name for name in ("system", "treatment", "prior") if name in table.columns]
+    """A grid whose rows begin with their unit, system, treatment and prior."""
+    labels = [name for name in ("unit", "system", "treatment", "prior") if name in table.columns]
     rows = [[*(row[name] for name in labels), *cells(row)] for row in table]
     return Grid(title, [*labels, *headers], rows, len(labels), caption)

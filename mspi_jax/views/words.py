@@ -1,6 +1,7 @@
 """How figures and lists are written for people."""
 
 from mspi_jax.index.rules import Rules
+from mspi_jax.index.system import full_name
 from mspi_jax.results import Row, Table
 from mspi_jax.views.view import Cell, Toned
 
@@ -49,7 +50,12 @@ def setting(row: Row, table: Table) -> str:
     return prior + " and modes kept separate" * (len(table.groups("treatment")) > 1)
 
 
+def system_name(row: Row) -> str:
+    """A row's system with its unit, or nothing if the result has neither column."""
+    return full_name(row.get("unit"), row.get("system"))
+
+
 def which(row: Row, *columns: str) -> str:
     """A row's prior, with what else tells it from others: `cni (separate, EDG FTS)`."""
-    details = [str(row[column]) for column in ("system", "treatment", *columns) if column in row]
-    return f"{row['prior']} ({', '.join(details)})"
+    details = [system_name(row), *(str(row[c]) for c in ("treatment", *columns) if c in row)]
+    return f"{row['prior']} ({', '.join(filter(None, details))})"
