@@ -11,7 +11,7 @@ def _add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "fleet",
         metavar="FLEET",
-        help="a table of unit, failures and exposure; with mode and kind for several fits",
+        help="a table of each unit's failures and exposure; with mode and kind for several fits",
     )
     parser.add_argument(
         "--kind",
@@ -23,6 +23,11 @@ def _add_arguments(parser: argparse.ArgumentParser) -> None:
         "--mode",
         metavar="NAME",
         help="the mode that the fit is for, if the table has no mode column",
+    )
+    parser.add_argument(
+        "--no-total",
+        action="store_true",
+        help="every row is a unit, even one that equals the sum of others",
     )
     parser.add_argument(
         "--method",
@@ -51,7 +56,13 @@ def _run(options: argparse.Namespace) -> Answer:
     from mspi_jax.files.prior import write_prior
     from mspi_jax.views.pool import verdicts
 
-    fleets = read_fleet(options.fleet, options.kind, mode=options.mode, **reading.keywords(options))
+    fleets = read_fleet(
+        options.fleet,
+        options.kind,
+        mode=options.mode,
+        no_total=options.no_total,
+        **reading.keywords(options),
+    )
     given = {name: getattr(options, name) for name in ("method", "alpha_prior", "beta_prior")}
     result = pool(fleets, **{name: value for name, value in given.items() if value is not None})
     if options.write_prior is not None:

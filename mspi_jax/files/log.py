@@ -6,7 +6,15 @@ import numpy as np
 from jaxtyping import ArrayLike
 
 from mspi_jax.errors import InputError, Origin
-from mspi_jax.files.logs import counts, events, headings, meanings, systems, time_column
+from mspi_jax.files.logs import (
+    counts,
+    events,
+    headings,
+    meanings,
+    split_dates,
+    systems,
+    time_column,
+)
 from mspi_jax.files.logs.histories import Histories
 from mspi_jax.files.logs.rows import FAILURE, SKIP, Events, LogColumns, Timing, follows
 from mspi_jax.files.logs.timeline import Moment, Timeline, WrittenTimes
@@ -16,6 +24,8 @@ from mspi_jax.files.tabular.choices import ColumnChoice, Headings, as_choices
 from mspi_jax.files.tabular.columns import Columns, warn
 from mspi_jax.files.tabular.grid import TableSource
 from mspi_jax.files.tabular.header import words
+from mspi_jax.files.tabular.totals import find_total
+from mspi_jax.files.tabular.units import check_units
 from mspi_jax.growth.log import FailureLog
 
 _TELLING_RUN = 4  # So many times that go both up and down are not in order by mere chance.
@@ -62,7 +72,8 @@ def read_log(
     if not len(cells) and end is None:
         problem = "the log has no rows; add its failures, or give its end if there were none"
         raise InputError(problem, Origin(cells.file))
-    line = read_timeline(WrittenTimes(columns, time_column.times(columns), given, unit, date_order))
+    written = time_column.times(columns, grouped)
+    line = read_timeline(WrittenTimes(columns, written, given, unit, date_order))
     _check_total(line, cells)
     timing = Timing(line, headings.says_gaps(columns.heading("time")) if gaps is None else gaps)
     if timing.gaps:
@@ -76,7 +87,11 @@ def read_log(
         remarks += _of_gaps(columns, timing, rows)
     histories = Histories(rows, names, line, cells, grouped)
     log = histories.log()
-    warn(columns.notes([*line.remarks, *remarks, *histories.remarks]))
+    warn(
+        columns.notes(
+            [*line.remarks, *split_dates.remarks(columns, grouped), *remarks, *histories.remarks]
+        )
+    )
     return log
 
 
@@ -120,6 +135,7 @@ def _events(
     rows = Events(np.arange(len(kinds)), owners.ids, kinds, times, 1.0 * (kinds == FAILURE))
     remarks = [reading.remark, *counts.choose_count(columns, rows, grouped)]
     columns.cells.check({"count": columns.places["count"]} if "count" in columns.places else {})
+    check_units(columns, ["count"])
     rows = counts.with_counts(columns, rows, grouped)
     if skipped := int((kinds == SKIP).sum()):
         remarks.append(f"{skipped} of {len(kinds)} rows are left out")
@@ -127,14 +143,9 @@ def _events(
 
 
 def _check_total(line: Timeline, cells: Cells) -> None:
-    """The word alone proves nothing: a failure can be total, and so can a system's name."""
-    if len(cells) < 3:
-        return
-    for index in (0, len(cells) - 1):
-        total = line.times[index]
-        if cells.says_total(index) and np.isclose(total, line.times.sum() - total, rtol=0.01):
-            problem = "this row holds the total of the others' times; remove it"
-            raise InputError(problem, cells.origin(index))
+    if (index := find_total(line.times[:, None], cells.texts)) is not None:
+        problem = "this row holds the total of the others' times; remove it"
+        raise InputError(problem, cells.origin(index))
 
 
 def _check_gaps(line: Timeline, cells: Cells) -> None:

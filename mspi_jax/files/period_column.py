@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from mspi_jax.errors import InputError
 from mspi_jax.files.tabular import dates
+from mspi_jax.files.tabular.columns import warn
 from mspi_jax.plant.periods import Scale, read_month, read_quarter
 
 Written = str | date
@@ -34,6 +35,7 @@ class PeriodColumn:
         distinct = list(dict.fromkeys(values))
         self._first = distinct[0]
         self._calendar = dates.Calendar(filter(_is_day, distinct), date_order)
+        warn(filter(None, [self._calendar.remark]))
         self.scale = Scale.NUMBER if _is_number(self._first) else Scale[length.upper()]
 
     def read(self, value: Written) -> Moment:

@@ -120,3 +120,18 @@ def test_bad_input_is_refused(mspi_command, monkeypatch, body, options, message)
 def test_a_slip_in_a_modes_name_is_noted():
     with pytest.warns(mspi.InputWarning, match="'edg-fts' and 'edg fts' are fitted as two modes"):
         assert len(mspi.read_fleet(io.StringIO(MODES.replace("edg fts", "edg-fts", 1)))) == 3
+
+
+def test_the_rows_of_a_fleet_without_names_are_numbered(mspi_command):
+    Path("fleet.csv").write_text("r,n\n0,210\n4,260\n1,330\n9,240\n0,180\n2,300\n")
+    run = mspi_command("pool fleet.csv --kind demand --format csv")
+    assert [row["unit"] for row in rows(run)] == list("123456")
+    assert "failures is `r`, exposure is `n`" in run.err and "numbered from 1" in run.err
+    [fit] = rows(mspi_command("pool fleet.csv --kind demand --table population --format csv"))
+    assert [float(fit["alpha"]), float(fit["beta"])] == pytest.approx([0.766098, 72.1527], rel=1e-6)
+
+
+def test_a_unit_that_looks_like_a_total_can_be_kept(mspi_command):
+    Path("fleet.csv").write_text("unit,failures,exposure\nA,1,10\nB,1,10\nC,2,20\n")
+    assert "row 4: 'C'" in mspi_command("pool fleet.csv --kind rate").err
+    assert len(rows(mspi_command("pool fleet.csv --kind rate --no-total --format csv"))) == 3

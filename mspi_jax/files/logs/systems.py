@@ -73,6 +73,8 @@ def check_systems(columns: LogColumns, kinds: Kinds) -> None:
         cells = columns.cells.column(columns.places["system"])
         if None in cells and any(cell is not None for cell in cells):
             problem = "system is empty in this row but not in others; name the system in every row"
-            if columns.is_guess("system"):
+            if columns.is_guess("system") and not columns.tells_rows_apart(
+                columns.places["system"]
+            ):
                 problem += f", or give {columns.ignoring(columns.places['system'])} (if it is none)"
             raise InputError(problem, columns.cells.origin(cells.index(None)), "system")

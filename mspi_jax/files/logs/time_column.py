@@ -6,7 +6,7 @@ from dataclasses import replace
 from datetime import date, timedelta
 from itertools import islice, pairwise
 
-from mspi_jax.files.logs import headings
+from mspi_jax.files.logs import headings, split_dates
 from mspi_jax.files.tabular import dates, numbers
 from mspi_jax.files.tabular.cells import Cells, Value, as_text
 from mspi_jax.files.tabular.columns import Columns
@@ -33,11 +33,15 @@ def choose_time(columns: Columns, start: object, gaps: bool | None) -> None:
     """Settle `time`, and with it `start` if each row is an interval and a date's `time of day`."""
     columns.take_own("time")
     _take_interval(columns)
+    clock = None
     if "time" in columns.places.keys() - columns.chosen and _is_clock(columns, "time"):
-        position = columns.places["time"]
+        clock = columns.places["time"]
         columns.release("time")
-        if not any(_holds_dates(columns, at) for at in columns.candidates("time")):
-            columns.take("time", position)
+    found = columns.candidates("time")
+    split_dates.take(columns, [at for at in found if not _all_clocks(sample(columns, at))])
+    dated = "year" in columns.places or any(_holds_dates(columns, at) for at in found)
+    if clock is not None and not dated:
+        columns.take("time", clock)
     if "time" not in columns.places:
         _take_likeliest(columns, start, gaps)
     _take_clock(columns)
@@ -48,9 +52,11 @@ def sample(columns: Columns, position: int) -> list[Value]:
     return list(islice(filled, _SAMPLE))
 
 
-def times(columns: Columns) -> list[Value]:
-    """The cells of `time`, with the time of day if that stands apart; then those of `start`."""
+def times(columns: Columns, grouped: bool) -> list[Value]:
+    """The cells of `time`, joined to a year or time of day beside them; then those of `start`."""
     days = columns.cells.column(columns.places["time"])
+    if "year" in columns.places:
+        days = split_dates.joined(columns, grouped)
     if "time of day" in columns.places:
         clocks = columns.cells.column(columns.places["time of day"])
         days = [
@@ -166,7 +172,7 @@ def _take_clock(columns: Columns) -> None:
     """Take `Time` beside `Date`, or `Failure time` beside `Failure date`."""
     days = sample(columns, columns.places["time"])
     texts = [as_text(day).removesuffix(_MIDNIGHT) for day in days]
-    if not all(
+    if not split_dates.has_days(columns) and not all(
         (dates.is_date(text) or dates.is_compact(text)) and ":" not in text for text in texts
     ):
         return

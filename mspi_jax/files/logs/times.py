@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta, timezone
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,8 +20,8 @@ from mspi_jax.growth.ages import SECONDS
 
 _VOTERS = 25
 _TICK = timedelta(microseconds=1)
-# Under a date's heading, numbers in these ranges are years, a spreadsheet's days, and Unix time.
-_YEARS, _SERIALS, _UNIX_SECONDS = (1500, 2200), (2200, 110_000), (1e8, 1e10)
+# Under a date's heading, numbers in these ranges are years and Unix time.
+_YEARS, _UNIX_SECONDS = (1500, 2200), (1e8, 1e10)
 # Under another heading, ages that all lie in one of these get a warning.
 _SUSPECT = {"calendar years": (1900, 2100), "a spreadsheet's dates": (36_526, 51_136)}
 
@@ -75,12 +76,14 @@ def _numbers(written: WrittenTimes) -> Timeline:
     def within(low: float, high: float) -> bool:
         return bool(len(values) and low <= values.min() and values.max() < high)
 
-    if (dated or "year" in words(written.heading)) and within(*_YEARS):
+    in_years = "year" in words(written.heading) or "year" in written.columns.places
+    if (dated or in_years) and within(*_YEARS):
         return _years(written, values)
-    if dated and within(*_SERIALS):
+    if dated and within(*dates.SERIALS):
         # Numbers of days from a numeric start need no unit.
         stated = written.unit or ("days" if _number(start) else None)
-        return _coded(replace(written, unit=stated), values, dates.from_serial, "serial numbers")
+        convert = partial(dates.from_serial, day_zero=written.columns.cells.grid.day_zero)
+        return _coded(replace(written, unit=stated), values, convert, "serial numbers")
     if dated and within(*_UNIX_SECONDS):
         return _coded(written, values, lambda time: datetime.fromtimestamp(time, UTC), "Unix time")
     if not unit and _number(start) != 0 and _are_compact(written):
@@ -96,7 +99,7 @@ def _numbers(written: WrittenTimes) -> Timeline:
             "calendar numbers, such as years) or drop the start (if they are ages)"
         )
         serials = "; if they are a spreadsheet's dates, head their column `date`"
-        raise written.refusal(problem + serials * within(*_SERIALS))
+        raise written.refusal(problem + serials * within(*dates.SERIALS))
     remarks = [
         f"the times are read as ages, though they look like {kind} (--start sets their origin)"
         for kind, bounds in _SUSPECT.items()
@@ -195,6 +198,7 @@ def _dates(written: WrittenTimes, form: str | None = None) -> Timeline:
     bounds = {name: _moment(calendar, name, value) for name, value in given.items()}
     moments: list[datetime] = replace(written, cells=cells).each(calendar.read)
     remarks = [f"the times are dates, as {form}"] if form else []
+    remarks.append(calendar.remark)
     if any(moment.tzinfo for moment in (*bounds.values(), *moments)):
         remarks += _to_utc(moments, bounds, cells, written)
     zero = [*bounds.values(), *moments][0]

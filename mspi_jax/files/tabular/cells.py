@@ -88,10 +88,6 @@ def _content(source: Any) -> tuple[str | bytes, Origin]:
     return data, origin
 
 
-def is_total(label: str) -> bool:
-    return label.casefold().rstrip(":") in ("total", "totals", "grand total", "sum")
-
-
 def _refuse_sheets(choices: Choices, origin: Origin) -> None:
     for sheet in choices.sheets:
         choices.settle(option("--sheet", sheet), "this is no workbook", origin)
@@ -128,8 +124,9 @@ class Cells:
         """The cells of a column's first `rows`, without the cost of the others."""
         return [_value(row[position]) if position < len(row) else None for row in self._rows[:rows]]
 
-    def says_total(self, index: int) -> bool:
-        return any(is_total(as_text(_value(cell))) for cell in self._rows[index][:SEARCHED_COLUMNS])
+    def texts(self, index: int) -> list[str]:
+        """All the cells of a row, as text."""
+        return [as_text(_value(cell)) for cell in self._rows[index][:SEARCHED_COLUMNS]]
 
     def keep(self, kept: Sequence[bool]) -> None:
         if not all(kept):

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import NoReturn
 
 from mspi_jax.errors import InputError, InputWarning, Origin
+from mspi_jax.files.tabular import contents
 from mspi_jax.files.tabular.cells import Cells, as_text
 from mspi_jax.files.tabular.choices import Choices, advice, column_option, listing, option
 from mspi_jax.files.tabular.header import SEARCHED_ROWS, Wanted, all_words, column_name, misspells
@@ -102,9 +103,40 @@ class Columns:
     def ignoring(self, *positions: int) -> str:
         return " ".join(option("--ignore", self.headings[position]) for position in positions)
 
+    def tells_rows_apart(self, position: int) -> bool:
+        known = self.places.keys() >= set(self.wanted.required)
+        read = [at for at in self.places.values() if known and at != position]
+        return contents.tells_rows_apart(self.cells, position, read)
+
     def ask(self, doubt: str, *readings: tuple[str, str], name: str | None = None) -> NoReturn:
-        """Refuse a table that has several `readings`: the options for each, and its meaning."""
-        raise InputError(f"{doubt}; {self.found}; {advice(*readings)}", self.origin, name)
+        """Refuse a table that has several `readings`: the options for each, and its meaning.
+
+        No reading is offered that takes a column for what it cannot be, or that ignores a column
+        which tells the rows apart.
+        """
+        misleading, needed = set(), []
+        for at in range(len(self.headings)):
+            ignoring = [given for given, _ in readings if f"{self.ignoring(at)} " in f"{given} "]
+            if ignoring and self.tells_rows_apart(at):
+                misleading.update(ignoring)
+                needed.append(at)
+            misleading.update(
+                given
+                for other in self.wanted.names
+                for given, _ in readings
+                if given == self.option(other, at) and not contents.can_be(self.cells, at, other)
+            )
+        sound = [reading for reading in readings if reading[0] not in misleading]
+        fix = advice(*sound) if sound else self._last_resort(needed)
+        raise InputError(f"{doubt}; {self.found}; {fix}", self.origin, name)
+
+    def _last_resort(self, needed: Sequence[int]) -> str:
+        if not needed:
+            return "none of them holds that, so add the column"
+        fix = f"`{self.headings[needed[0]]}` tells the rows apart, so "
+        if "unit" in self.wanted.names and "unit" not in self.places:
+            fix += f"give {self.option('unit', needed[0])} (if it names the units), or "
+        return fix + "give the rows of one of its values at a time, without that column"
 
     def ask_which(self, name: str, positions: Sequence[int]) -> NoReturn:
         readings = [(self.option(name, position), "") for position in positions]
@@ -112,19 +144,24 @@ class Columns:
             readings.append((self.ignoring(*positions), "if none is"))
         self.ask(f"more than one column could be {name}", *readings)
 
-    def check_absent(self, name: str, spared: Iterable[int] = ()) -> None:
-        """Refuse a table that lacks a required column, or seems to misspell an optional one."""
-        if name in self.places or name in self.wanted.incidental:
-            return
+    def check_misspelt(self, name: str, spared: Iterable[int] = ()) -> None:
+        """Refuse a table that lacks the column `name`, if another seems to be meant for it."""
         required = name in self.wanted.required
-        for position in sorted(set(self.free).difference(spared)):
+        for position in () if name in self.places else sorted(set(self.free).difference(spared)):
             other = self.headings[position]
-            if misspells(other, name) or (required and name in all_words(other)):
+            alike = misspells(other, name) or (required and name in all_words(other))
+            if alike and contents.can_be(self.cells, position, name):
                 readings = [(self.option(name, position), "to keep the heading")]
                 readings += [] if required else [(self.ignoring(position), "if it is not that")]
                 doubt = f"no column is named {name}, but one is named {other!r}; rename it {name}"
                 self.ask(doubt, *readings, name=name)
-        if not required:
+
+    def check_absent(self, name: str, spared: Iterable[int] = ()) -> None:
+        """Refuse a table that lacks a required column, or seems to misspell an optional one."""
+        if name in self.places or name in self.wanted.incidental:
+            return
+        self.check_misspelt(name, spared)
+        if name not in self.wanted.required:
             return
         needs = ", ".join(self.wanted.required)
         fix = f"put a row above the data that names the columns, with at least: {needs}"

@@ -1,13 +1,17 @@
 """Dates and durations as people write them. The order of day and month is never guessed."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from datetime import MAXYEAR, MINYEAR, date, datetime, time, timedelta, timezone
 
 from mspi_jax.files.tabular import numbers
 
 ORDERS = ("dmy", "mdy", "ymd")
+# The days from which spreadsheets count: most of them, and those made by old Excel on a Mac.
+DAY_ZERO, MAC_DAY_ZERO = datetime(1899, 12, 30), datetime(1904, 1, 1)
+SERIALS = (2200, 110_000)
+"""Under a date's heading, numbers in this range are a spreadsheet's days. Lower ones are years."""
 
 _MONTHS = "january february march april may june july august september october november december"
 _CLOCK = re.compile(
@@ -29,7 +33,16 @@ _DURATION = re.compile(r"(?:(\d{1,6}) days?,? ?)?(?:(\d{1,9}):([0-5]\d)(?::([0-5
 _ISO_DURATION = re.compile(
     r"P(?=.*\d)(?:(\d{1,6})D)?(?:T(?:(\d{1,9})H)?(?:(\d{1,9})M)?(?:(\d{1,9}(?:\.\d+)?)S)?)?"
 )
-_SERIAL_ZERO = datetime(1899, 12, 30)
+_DOTTED_CLOCK = re.compile(r"(?i)(.+?)[ T](\d\d?)\.(\d\d)(?:\.(\d\d))?((?: ?[a-z+-].*)?)")
+# West of Greenwich, only offsets that exist count, since a hyphen may also lead to a time of day.
+_ZONE_ALONE = re.compile(
+    r"(?i)(.+?\d) ?(?:Z|UTC|GMT|(?:UTC|GMT)?(\+\d\d(?::?\d\d)?|-(?:0\d|1[0-2]):00|-0[239]:30)"
+    r"|(?:UTC|GMT|(?<= ))(-\d\d:?\d\d))"
+)
+_HYPHENED_CLOCK = re.compile(r"(?<=^\d{4}-\d\d-\d\d)-(?=\d\d:\d\d$)")
+# Python would take the fraction of an hour or a minute for that of a second.
+_EARLY_FRACTION = re.compile(r".{11}\d\d(?::?\d\d)?[.,]")
+_PLANNED_AHEAD = timedelta(days=3 * 365)
 _YEARS_AHEAD = 10  # A year of two digits is the latest such, up to so many years from now.
 
 
@@ -49,13 +62,22 @@ def is_compact(text: str) -> bool:
 def is_whole_day(value: object) -> bool:
     """Whether `value` is a date without a time of day."""
     if isinstance(value, str):
-        return ":" not in value and not re.search(r"\d{9}|\d[T ]\d{4,}\S|\dT\d|\d{8} \d", value)
+        if _day_and_zone(value):
+            return True
+        timed = r":|\d{9}|\d[T ]\d{4,}\S|\dT\d|\d{8} \d|^\d{4}-\d\d-\d\d \d"
+        return not re.search(timed, _with_colons(value))
     return isinstance(value, date) and not isinstance(value, datetime)
 
 
-def from_serial(days: float) -> datetime:
+def from_serial(days: float, day_zero: datetime = DAY_ZERO) -> datetime:
     """The moment that a spreadsheet stores as `days`, to the millisecond."""
-    return _SERIAL_ZERO + timedelta(milliseconds=round(days * 86_400_000))
+    return day_zero + timedelta(milliseconds=round(days * 86_400_000))
+
+
+def full_year(digits: str) -> int:
+    """The year that is written with four digits, or with two."""
+    latest = date.today().year + _YEARS_AHEAD
+    return latest - (latest - int(digits)) % 100 if len(digits) == 2 else int(digits)
 
 
 def duration(value: object) -> timedelta | None:
@@ -78,8 +100,12 @@ def readings(value: str | date) -> dict[str, datetime]:
     if isinstance(value, date):
         moment = value if isinstance(value, datetime) else datetime.combine(value, time())
         return {"dmy": moment, "mdy": moment}
+    if len(value) > len("20240331") and not _ISO.fullmatch(value):
+        if zoned := _day_and_zone(value):
+            return readings("{} 00:00{}".format(*zoned))
+        value = _with_colons(value)
     with suppress(ValueError):
-        if _ISO.match(value):
+        if _ISO.match(value) and not _EARLY_FRACTION.match(value):
             moment = datetime.fromisoformat(value)
             # The first and last years stand for "no date", and overflow in another time zone.
             return readings(moment) if MINYEAR < moment.year < MAXYEAR else {}
@@ -98,11 +124,28 @@ def readings(value: str | date) -> dict[str, datetime]:
     return found
 
 
+def _with_colons(text: str) -> str:
+    """`2024-03-31 10.30` gives `2024-03-31 10:30`."""
+    clock = _DOTTED_CLOCK.fullmatch(text) if "." in text else None
+    if not clock or not _DAY.fullmatch(day := clock[1].rstrip(",")):
+        return text
+    return f"{day} {clock[2]}:{clock[3]}:{clock[4] or '00'}{clock[5]}"
+
+
+def _day_and_zone(text: str) -> tuple[str, str] | None:
+    """The two parts of a date that has a time zone but no time, such as `2024-03-31+02:00`."""
+    parts = _ZONE_ALONE.fullmatch(text)
+    if not parts or not _DAY.fullmatch(parts[1]):
+        return None
+    return parts[1], parts[2] or parts[3] or "Z"
+
+
 class Calendar:
     """How one file writes dates. Without an `order`, the dates must show it.
 
     14/02/23 may also have its year first. That counts as a reading where it puts every date
-    between `first` and `last`, or, without a `first`, for dates such as 23-02-14.
+    between `first` and `last`. Without a `first`, it counts for dates such as 23-02-14, and where
+    it is clearly the likelier. If it is merely possible, the `remark` names both readings.
     """
 
     def __init__(
@@ -112,7 +155,12 @@ class Calendar:
         first: date | None = None,
         last: date | None = None,
     ) -> None:
-        self._readings = {value: readings(value) for value in set(values)}
+        self._readings = {value: readings(value) for value in dict.fromkeys(values)}
+        hyphened = [text for text in self._readings if _HYPHENED_CLOCK.match(str(text), 10)]
+        if not all(map(is_whole_day, hyphened)):
+            # One such as 2024-03-31-17:45 shows that the others have a time of day too.
+            self._readings |= {v: readings(_HYPHENED_CLOCK.sub(" ", str(v))) for v in hyphened}
+        self.remark = ""
         self._stated = order
         self._proven = {
             "dmy" if "dmy" in found else "mdy"
@@ -124,16 +172,34 @@ class Calendar:
     def _plausible(self, first: date | None, last: date) -> list[str]:
         orders = sorted(self._proven) or ["dmy", "mdy"]
         short = {str(value): found for value, found in self._readings.items() if "ymd" in found}
-        if not short or not (first or all(re.match(r"\d+-\d+-", value) for value in short)):
+        if not short:
             return orders
 
-        def fits(order: str) -> bool:
+        def fits(order: str, until: date = last) -> bool:
             return all(
-                order in found and (first or date.min) <= found[order].date() <= last
+                order in found and (first or date.min) <= found[order].date() <= until
                 for found in short.values()
             )
 
-        return [*filter(fits, orders), "ymd"] if fits("ymd") else orders
+        if first or all(re.match(r"\d+-\d+-", value) for value in short):
+            return [*filter(fits, orders), "ymd"] if fits("ymd") else orders
+        horizon = last + _PLANNED_AHEAD
+        if not fits("ymd", horizon):
+            return orders
+        usual = [found[orders[0]] for found in short.values() if orders[0] in found]
+        year_first = [found["ymd"] for found in short.values()]
+        undecided = not self._proven and any(f.get("dmy") != f.get("mdy") for f in short.values())
+        if undecided or not fits(orders[0], horizon) or _is_likelier(year_first, usual):
+            return [*orders, "ymd"]
+        for value, one, other in zip(short, usual, year_first, strict=True):
+            # With its month in letters, a date has its day first by wide custom.
+            if one != other and not re.match(r"\d+\W*[A-Za-z]", value) and fits("ymd"):
+                self.remark = (
+                    f"{value} is read as {one:%Y-%m-%d}; if it is {other:%Y-%m-%d}, give "
+                    "--date-order ymd"
+                )
+                break
+        return orders
 
     def read(self, value: str | date) -> datetime:
         """The moment, or a `ValueError` whose message completes "it is `value`"."""
@@ -159,6 +225,11 @@ class Calendar:
         return moments[0]
 
 
+def _is_likelier(one: Sequence[datetime], other: Sequence[datetime]) -> bool:
+    """Days that are taken for years scatter the dates over decades, mostly long past."""
+    return 2 * (max(one) - min(one)) < max(other) - min(other) and min(one) > min(other)
+
+
 def _date(first: str, second: str, third: str, order: str) -> date:
     if order == "ymd" or (first.isdigit() and len(first) == 4):
         year, month, day = first, second, third
@@ -168,11 +239,9 @@ def _date(first: str, second: str, third: str, order: str) -> date:
         day, month, year = first, second, third
     if len(year) not in (2, 4) or year in ("0001", "9999"):
         raise ValueError(year)
-    latest = date.today().year + _YEARS_AHEAD if len(year) == 2 else 0
-    full_year = latest - (latest - int(year)) % 100 if latest else int(year)
     if month.isalpha():
         month = str([name[: len(month)] for name in _MONTHS.split()].index(month.lower()) + 1)
-    return date(full_year, int(month), int(day))
+    return date(full_year(year), int(month), int(day))
 
 
 def _time(clock: re.Match[str] | None) -> time:

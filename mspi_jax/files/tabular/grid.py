@@ -3,10 +3,12 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import IO, Any, Protocol, TypeGuard
 
 from mspi_jax import limits
 from mspi_jax.errors import InputError, LimitError, Origin
+from mspi_jax.files.tabular.dates import DAY_ZERO
 from mspi_jax.files.tabular.header import Header, Wanted
 from mspi_jax.files.tabular.text import FilePath
 
@@ -41,6 +43,8 @@ class CellGrid:
     """Other sheets that could be read as such a table."""
     merged: Mapping[int, set[int]] = field(default_factory=dict)
     """For each column, the rows that repeat a cell merged down from above. Both count from 0."""
+    day_zero: datetime = DAY_ZERO
+    """The day from which the file numbers its dates."""
 
 
 @dataclass
@@ -53,6 +57,7 @@ class SheetSurvey:
     """The row, column and marker of each formula that has no result."""
     merged: list[tuple[int, int, int]] = field(default_factory=list)
     """The column, top row and bottom row of each merged cell that calamine does not report."""
+    day_zero: datetime = DAY_ZERO
 
     def cover(self, row: int, column: int) -> None:
         self.height, self.width = max(self.height, row + 1), max(self.width, column + 1)

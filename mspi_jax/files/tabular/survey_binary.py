@@ -4,19 +4,20 @@ The records are those of Microsoft's specifications [MS-CFB], [MS-XLS] and [MS-X
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from struct import unpack_from
-from zipfile import ZipFile
 
+from mspi_jax.files.tabular.dates import DAY_ZERO, MAC_DAY_ZERO
 from mspi_jax.files.tabular.grid import FAILED, UNCALCULATED, SheetSurvey, Surveyor
-from mspi_jax.files.tabular.survey_xml import sheet_parts
+from mspi_jax.files.tabular.package import Package
 
 # xls: record types. A cell's record starts with its row and column.
 _FORMULA, _BEGIN, _END, _SHEET, _NUMBERS, _BOOLEAN_OR_ERROR = 0x6, 0x809, 0xA, 0x85, 0xBD, 0x205
-_PASSWORD = 0x2F
+_PASSWORD, _DATE_MODE, _CALCULATED_BY = 0x2F, 0x22, 0x1C1
 _XLS_CELLS = {_FORMULA, _NUMBERS, _BOOLEAN_OR_ERROR, 0xD6, 0xFD, 0x203, 0x204, 0x27E}
 _ERROR_RESULT, _EMPTY_RESULT = 2, 3
 # xlsb: record types. A cell's record starts with its column.
-_ROW, _BUNDLED_SHEET, _MERGED_CELL = 0, 156, 176
+_ROW, _PROPERTIES, _BUNDLED_SHEET, _MERGED_CELL = 0, 153, 156, 176
 _XLSB_CELLS, _XLSB_ERRORS = range(2, 12), (3, 11)
 # The compound file around an xls workbook.
 _LAST_SECTOR = 0xFFFFFFFA
@@ -25,20 +26,24 @@ _SMALL_STREAM, _SMALL_SECTOR, _ENTRY = 4096, 64, 128
 
 def xls(data: bytes) -> dict[str, SheetSurvey]:
     stream, surveys = _workbook_stream(data), {}
+    settings = dict(_xls_records(stream, 0))
+    if _PASSWORD in settings:
+        raise ValueError("the workbook is encrypted")
+    day_zero = MAC_DAY_ZERO if any(settings.get(_DATE_MODE, b"")) else DAY_ZERO
     for kind, body in _xls_records(stream, 0):
-        if kind == _PASSWORD:
-            raise ValueError("the workbook is encrypted")
         if kind == _SHEET:
             offset, length, wide = unpack_from("<I2xBB", body)
             if len(body) == 7 + length:  # Excel 95 has no flag before the name.
                 name = body[7:].decode("cp1252", "replace")
             else:
                 name = body[8:].decode("utf-16-le" if wide & 1 else "latin-1")[:length]
-            surveys[name] = _xls_sheet(stream, offset)
+            survey = _xls_sheet(stream, offset, calculated=_CALCULATED_BY in settings)
+            surveys[name] = replace(survey, day_zero=day_zero)
     return surveys
 
 
-def _xls_sheet(stream: bytes, offset: int) -> SheetSurvey:
+def _xls_sheet(stream: bytes, offset: int, calculated: bool) -> SheetSurvey:
+    """A workbook is known to be `calculated` if it names the engine that did so."""
     survey = SheetSurvey()
     for kind, body in _xls_records(stream, offset):
         if kind not in _XLS_CELLS:
@@ -49,14 +54,18 @@ def _xls_sheet(stream: bytes, offset: int) -> SheetSurvey:
         result = body[6] if kind == _FORMULA and body[12:14] == b"\xff\xff" else None
         if result == _ERROR_RESULT or (kind == _BOOLEAN_OR_ERROR and body[7]):
             survey.faults.append((row, column, FAILED))
-        elif result == _EMPTY_RESULT and _yields_no_text(body):
+        elif result == _EMPTY_RESULT and not calculated and not _may_yield_nothing(body):
             survey.faults.append((row, column, UNCALCULATED))
     return survey
 
 
-def _yields_no_text(formula: bytes) -> bool:
-    """Whether an empty result is a writer's stand-in: the formula has no "" that could give it."""
-    return b"\x17\x00" not in formula[22:]
+def _may_yield_nothing(formula: bytes) -> bool:
+    """Whether an empty result can be real. A program that cannot calculate stores one too.
+
+    It can if the formula holds "", or if it points to a filled-down one, as a spreadsheet's do.
+    """
+    tokens = formula[22:]
+    return b"\x17\x00" in tokens or tokens.startswith(b"\x01")
 
 
 def _xls_records(stream: bytes, at: int) -> Iterator[tuple[int, bytes]]:
@@ -109,13 +118,15 @@ def _integers(data: bytes) -> tuple[int, ...]:
     return unpack_from(f"<{len(data) // 4}I", data)
 
 
-def xlsb(archive: ZipFile) -> Surveyor:
-    parts, links = sheet_parts(archive, "workbook.bin"), {}
-    for kind, body in _xlsb_records(archive.read("xl/workbook.bin")):
-        if kind == _BUNDLED_SHEET:
+def xlsb(package: Package) -> Surveyor:
+    links, day_zero = {}, DAY_ZERO
+    for kind, body in _xlsb_records(package.workbook):
+        if kind == _PROPERTIES and body[0] & 1:
+            day_zero = MAC_DAY_ZERO
+        elif kind == _BUNDLED_SHEET:
             link, after = _wide_text(body, 8)
             links[_wide_text(body, after)[0]] = link
-    return lambda name: _xlsb_sheet(archive.read(parts[links[name]]))
+    return lambda name: replace(_xlsb_sheet(package.part(links[name])), day_zero=day_zero)
 
 
 def _xlsb_sheet(data: bytes) -> SheetSurvey:

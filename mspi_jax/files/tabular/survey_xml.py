@@ -1,14 +1,13 @@
-"""The extent, failed formulas and merged cells of the sheets of xlsx and ods workbooks."""
+"""The extent, failed formulas and merged cells of the sheets of xlsx workbooks."""
 
-import posixpath
 import re
+from dataclasses import replace
 from itertools import product
 from xml.etree import ElementTree
-from xml.parsers import expat
-from zipfile import ZipFile
 
-from mspi_jax.errors import Origin
-from mspi_jax.files.tabular.grid import FAILED, UNCALCULATED, SheetSurvey, Surveyor, check_size
+from mspi_jax.files.tabular.dates import DAY_ZERO, MAC_DAY_ZERO
+from mspi_jax.files.tabular.grid import FAILED, UNCALCULATED, SheetSurvey, Surveyor
+from mspi_jax.files.tabular.package import Package
 
 _ADDRESS = rb"""\br\s*=\s*["']([A-Za-z]+)(\d+)["']"""
 _FILLED_CELL = re.compile(rb"<(?:\w+:)?c\s[^>]*?" + _ADDRESS + rb"[^>]*(?<!/)>")
@@ -25,25 +24,20 @@ _VALUE = re.compile(rb"<(?:\w+:)?v(?:\s[^>]*)?>([^<]+)")
 _ARRAY = re.compile(rb"""(?=[^>]*["']array["'])[^>]*\bref=["']\w+:([A-Z]+)(\d+)""")
 
 
-def sheet_parts(archive: ZipFile, workbook: str) -> dict[str | None, str]:
-    """The path in the archive of each part that the `workbook` part links to, by the link's id."""
-    links = ElementTree.fromstring(archive.read(f"xl/_rels/{workbook}.rels"))
-    return {
-        link.get("Id"): posixpath.normpath(posixpath.join("/xl", link.attrib["Target"])).lstrip("/")
-        for link in links
-    }
-
-
-def xlsx(archive: ZipFile) -> Surveyor:
-    parts, book = sheet_parts(archive, "workbook.xml"), archive.read("xl/workbook.xml")
-    root = ElementTree.fromstring(book)
+def xlsx(package: Package) -> Surveyor:
+    root = ElementTree.fromstring(package.workbook)
     links = {
         sheet.attrib["name"]: next(value for key, value in sheet.items() if key.endswith("}id"))
         for sheet in root.iterfind(".//{*}sheet")
     }
+
+    def is_set(element: str, flag: str) -> bool:
+        return any(each.get(flag) in ("1", "true") for each in root.iterfind("{*}" + element))
+
     # A program that cannot calculate stores 0, and asks the spreadsheet to do so on loading.
-    stale = any(each.get("fullCalcOnLoad") in ("1", "true") for each in root.iterfind("{*}calcPr"))
-    return lambda name: _xlsx_sheet(archive.read(parts[links[name]]), stale)
+    stale = is_set("calcPr", "fullCalcOnLoad")
+    day_zero = MAC_DAY_ZERO if is_set("workbookPr", "date1904") else DAY_ZERO
+    return lambda name: replace(_xlsx_sheet(package.part(links[name]), stale), day_zero=day_zero)
 
 
 def _xlsx_sheet(xml: bytes, stale: bool) -> SheetSurvey:
@@ -97,51 +91,3 @@ def column_letters(position: int) -> str:
 
 def _column_number(letters: bytes) -> int:
     return sum((code - ord("A") + 1) * 26**i for i, code in enumerate(reversed(letters.upper())))
-
-
-def ods(archive: ZipFile, origin: Origin) -> dict[str, SheetSurvey]:
-    reader = _OdsReader(origin)
-    parser = expat.ParserCreate()
-    parser.StartElementHandler = reader.element
-    parser.StartDoctypeDeclHandler = reader.refuse_doctype
-    parser.ParseFile(archive.open("content.xml"))
-    return reader.surveys
-
-
-class _OdsReader:
-    """Follows the rows and cells, each of which may stand for many equal ones."""
-
-    def __init__(self, origin: Origin) -> None:
-        self.surveys: dict[str, SheetSurvey] = {}
-        self._origin, self._survey = origin, SheetSurvey()
-        self._rows = self._columns = range(0)
-
-    def refuse_doctype(self, *declaration: object) -> None:
-        raise ValueError("a workbook has no document type")
-
-    def element(self, tag: str, attributes: dict[str, str]) -> None:
-        if tag == "table:table":
-            self._survey = self.surveys[attributes["table:name"]] = SheetSurvey()
-            self._rows = range(0)
-        elif tag == "table:table-row":
-            repeats = int(attributes.get("table:number-rows-repeated", 1))
-            self._rows, self._columns = range(self._rows.stop, self._rows.stop + repeats), range(0)
-        elif tag in ("table:table-cell", "table:covered-table-cell"):
-            repeats = int(attributes.get("table:number-columns-repeated", 1))
-            self._columns = range(self._columns.stop, self._columns.stop + repeats)
-            self._cell(attributes)
-
-    def _cell(self, attributes: dict[str, str]) -> None:
-        survey, rows, columns = self._survey, self._rows, self._columns
-        has_value = any(key.startswith("office:") for key in attributes)
-        # A formula that can give "" may rightly have no value.
-        if not has_value and '""' in attributes.get("table:formula", '""'):
-            return
-        survey.cover(rows[-1], columns[-1])
-        check_size(survey.height, survey.height * survey.width, self._origin)
-        failed = attributes.get("calcext:value-type") == "error"
-        if failed or not has_value:
-            marker = FAILED if failed else UNCALCULATED
-            survey.faults.extend((*place, marker) for place in product(rows, columns))
-        if (span := int(attributes.get("table:number-rows-spanned", 1))) > 1:
-            survey.merged.extend((column, rows[0], rows[0] + span - 1) for column in columns)

@@ -16,10 +16,11 @@ from zipfile import ZipFile
 
 from mspi_jax import limits
 from mspi_jax.errors import InputError, LimitError, Origin
-from mspi_jax.files.tabular import survey_binary, survey_xml
+from mspi_jax.files.tabular import survey_binary, survey_ods, survey_xml
 from mspi_jax.files.tabular.choices import Choices, advice, listing, option
 from mspi_jax.files.tabular.grid import CellGrid, SheetSurvey, Surveyor, check_size
 from mspi_jax.files.tabular.header import Header, Wanted, tidy
+from mspi_jax.files.tabular.package import Package
 
 _COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
 SIGNATURES = (b"PK\x03\x04", _COMPOUND_FILE)
@@ -61,7 +62,8 @@ class Workbook:
         rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
         for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
             survey.merged.append((left, top, bottom))
-        return CellGrid(rows, Header(), sheet=name, merged=_mend(rows, survey))
+        merged = _mend(rows, survey)
+        return CellGrid(rows, Header(), sheet=name, merged=merged, day_zero=survey.day_zero)
 
 
 # The workbook whose sheets were listed last. It stays open, since they are read next.
@@ -119,6 +121,9 @@ def read_workbook(data: bytes, wanted: Wanted, choices: Choices, origin: Origin)
         raise InputError(f"the sheets {str(sheets)[1:-1]} each hold a table; {fix}", origin)
     grid = best[0] if best else max(grids, key=lambda grid: grid.header.merit)
     choices.used.update(option("--sheet", name) for name in _spellings(grid.sheet, choices))
+    # A reader may do without a column, so sheets that lack as much as this one are rivals too.
+    alike = [each for each in grids if each.header.merit.recognised >= grid.header.merit.recognised]
+    tables = tables or (alike if grid.header.merit.recognised else [])
     rivals = [str(other.sheet) for other in tables if other is not grid and not named]
     return replace(grid, rival_sheets=rivals)
 
@@ -152,9 +157,9 @@ def _surveys(data: bytes, origin: Origin) -> Surveyor:
     if damaged := archive.testzip():
         raise ValueError(f"{damaged} fails its checksum")
     if "content.xml" in archive.namelist():
-        return _within_limits(survey_xml.ods(archive, origin), origin)
-    is_binary = "xl/workbook.bin" in archive.namelist()
-    return survey_binary.xlsb(archive) if is_binary else survey_xml.xlsx(archive)
+        return _within_limits(survey_ods.ods(archive, origin), origin)
+    package = Package(archive)
+    return survey_binary.xlsb(package) if package.is_binary else survey_xml.xlsx(package)
 
 
 def _within_limits(surveys: Mapping[str, SheetSurvey], origin: Origin) -> Surveyor:

@@ -254,7 +254,7 @@ def test_suspicious_ages_stay_ages_with_a_warning(read, cells, note):
         (
             "unit,pump,t|1,a,2|1,b,3|2,a,4",
             "--end 5",
-            ["1 0-5: 2 3; 2 0-5: 4", "a 0-5: 2 4; b 0-5: 3", "0-5: 2 3 4"],
+            ["1 0-5: 2 3; 2 0-5: 4", "a 0-5: 2 4; b 0-5: 3"],
         ),
         ("time,type|5,repair|9,PM visit", "--end 10", ["0-10: 5 9", "0-10: 5"]),
         ("time,event|5,Leak|9,Sold", "", ["0-9: 5 9", "0-9: 5"]),

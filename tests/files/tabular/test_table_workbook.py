@@ -7,15 +7,18 @@ from zipfile import ZipFile
 
 import pytest
 from openpyxl import Workbook
+from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 from mspi_jax.errors import InputError, LimitError
 from mspi_jax.files.log import read_log
 from mspi_jax.files.system import read_system
-from mspi_jax.files.tabular import workbook
+from mspi_jax.files.tabular import survey_binary, workbook
+from mspi_jax.files.tabular.package import Package
 from mspi_jax.files.tabular.table import read_table, sheet_names
 
 # Written by XlsxWriter, Gnumeric, xlwt and pyxlsbwriter.
 WORKBOOKS = Path(__file__).parent / "workbooks"
+FAULTS = WORKBOOKS.parents[1] / "faults"
 
 
 @pytest.fixture
@@ -151,7 +154,7 @@ def test_a_hidden_sheet_can_be_named():
 def test_a_formula_that_no_program_calculated_is_never_0():
     with pytest.raises(InputError, match="cell A3 has a formula with no stored result"):
         cells(WORKBOOKS / "formula.xls")
-    path = WORKBOOKS.parents[1] / "faults" / "uncalculated.xlsx"
+    path = FAULTS / "uncalculated.xlsx"
     with pytest.raises(InputError, match="cell F2 has a formula with no stored result"):
         read_system(path)
     saved = rewritten(path.read_bytes(), "workbook.xml", lambda xml: xml.replace(b"fullCalc", b"x"))
@@ -208,3 +211,79 @@ def test_text_has_no_sheets_and_is_still_there_to_read():
         assert sheet_names(stream) == []
         assert cells(stream) == [(None, "5")]
     assert sheet_names([1.0, 2.0]) == []
+
+
+def ods_with(cell):
+    """The log of five failures, with this XML in place of its third cell."""
+    error = rb'<table:table-cell table:formula="of:=NA.*?</table:table-cell>'
+    xml = f"<table:table-cell {cell}</table:table-cell>".encode()
+    data = (FAULTS / "error_cell.ods").read_bytes()
+    return io.BytesIO(rewritten(data, "content", lambda old: re.sub(error, xml, old)))
+
+
+ZERO = 'table:formula="of:=1/[.B1]" office:value-type="float" office:value="0">'
+
+
+def test_an_error_in_plain_odf_is_known_by_its_text():
+    shown = [
+        ods_with(f"{ZERO}<text:p>{text}</text:p>") for text in ("#DIV/0!", "#WERT!", "Err:502")
+    ]
+    for source in (FAULTS / "error_cell.ods", *shown):
+        with pytest.raises(InputError, match="cell A4 holds an error"):
+            read_log(source)
+    comment = "<office:annotation><text:p>#check</text:p></office:annotation>"
+    assert cells(ods_with(f"{ZERO}{comment}<text:p>#0</text:p>"))[2] == (None, "0")
+
+
+def test_a_calculated_formula_may_give_an_empty_cell():
+    table = read_table(FAULTS / "filled_down.xls", required=["mode"], optional=["mission"], numeric=[])
+    assert [record.raw("mission") for record in table.records] == [None] * 3
+    assert len(cells(ods_with('table:formula="of:=TRIM([.B4])"><text:p/>'))) == 4
+    with pytest.raises(InputError, match="cell A4 has a formula with no stored result"):
+        cells(ods_with('table:formula="of:=TRIM([.B4])">'))
+
+
+@pytest.mark.parametrize("folder", ["", "Book/", "XL/"])
+def test_the_parts_are_found_by_their_links(book, read, folder):
+    def moved(data):
+        with ZipFile(io.BytesIO(data)) as old, ZipFile(changed := io.BytesIO(), "w") as new:
+            for name in old.namelist():
+                content = re.sub(rb'(?<=["/])xl/', folder.encode(), old.read(name))
+                new.writestr(name.replace("xl/", folder), content)
+        return changed.getvalue()
+
+    assert read(moved)[0].number("time") == 1.234
+    book.active["B4"] = "#N/A"
+    with pytest.raises(InputError, match="cell B4 holds an error"):
+        read(moved)
+
+
+def test_day_numbers_count_from_the_workbooks_own_first_day(book, read):
+    path = FAULTS / "serial_1904.xlsx"
+    assert cells(path)[0] == (None, "2022-03-01 00:00:00")
+    assert read_log(path, start="2022-02-28", unit="days").times.tolist() == [1, 189, 338, 630]
+    assert read_log(path, start=43158).times.tolist() == [1, 189, 338, 630]
+    book.epoch, book.active["B4"] = CALENDAR_MAC_1904, date(2022, 3, 1)
+    assert read()[0].raw("time") == date(2022, 3, 1)
+
+
+def test_each_format_says_if_it_counts_from_1904():
+    xls = (FAULTS / "filled_down.xls").read_bytes()
+    mac = xls.replace(pack("<3H", 0x22, 2, 0), pack("<3H", 0x22, 2, 1))
+    assert [next(iter(survey_binary.xls(d).values())).day_zero.year for d in (xls, mac)] == [
+        1899,
+        1904,
+    ]
+
+    package = Package(ZipFile(WORKBOOKS / "log.xlsb"))
+    assert survey_binary.xlsb(package)("Log").day_zero.year == 1899
+    package.workbook += b"\x99\x01\x04" + pack("<I", 1)  # The workbook's properties, record 153.
+    assert survey_binary.xlsb(package)("Log").day_zero.year == 1904
+
+    def dated(xml):
+        setting = b'<table:null-date table:date-value="1904-01-01"/><table:table '
+        xml = xml.replace(b"<table:table ", setting).replace(b">time<", b">date<")
+        return xml.replace(b'value="100"', b'value="43159"')
+
+    ods = rewritten(ods_with(ZERO).getvalue(), "content", dated)
+    assert cells(io.BytesIO(ods))[0] == (None, "2022-03-01 00:00:00")
