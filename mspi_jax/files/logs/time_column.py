@@ -39,8 +39,11 @@ def choose_time(columns: Columns, start: object, gaps: bool | None) -> None:
         columns.release("time")
     found = columns.candidates("time")
     split_dates.take(columns, [at for at in found if not _all_clocks(sample(columns, at))])
-    dated = "year" in columns.places or any(_holds_dates(columns, at) for at in found)
+    dated = split_dates.has_days(columns) or any(_holds_dates(columns, at) for at in found)
     if clock is not None and not dated:
+        # With no day to belong to, such times are durations.
+        for name in {"year", "time"} & columns.places.keys():
+            columns.release(name)
         columns.take("time", clock)
     if "time" not in columns.places:
         _take_likeliest(columns, start, gaps)

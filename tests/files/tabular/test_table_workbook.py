@@ -236,7 +236,9 @@ def test_an_error_in_plain_odf_is_known_by_its_text():
 
 
 def test_a_calculated_formula_may_give_an_empty_cell():
-    table = read_table(FAULTS / "filled_down.xls", required=["mode"], optional=["mission"], numeric=[])
+    table = read_table(
+        FAULTS / "filled_down.xls", required=["mode"], optional=["mission"], numeric=[]
+    )
     assert [record.raw("mission") for record in table.records] == [None] * 3
     assert len(cells(ods_with('table:formula="of:=TRIM([.B4])"><text:p/>'))) == 4
     with pytest.raises(InputError, match="cell A4 has a formula with no stored result"):
