@@ -10,11 +10,15 @@ than the usual one with a rate for each. It starts at the answer, with one short
 dense mass matrix that its chains share, and stops once the means of alpha and beta have a standard
 error of 0.1%. `pool` is timed whole: it also reads the table, tests the fleet, and gives each
 plant's moments and percentiles. The target is judged against the faster way to run the chains.
+
+Last, the whole command fits the largest fleet that it takes, for the peak of its memory.
 """
 
 import sys
+import tempfile
 import warnings
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -24,9 +28,10 @@ import pandas
 from jax.scipy.special import gammaln
 from numpyro.diagnostics import effective_sample_size
 from numpyro.infer.hmc import hmc
-from timing import describe_machine, race, timed, verdict
+from timing import MSPI, describe_machine, race, run_process, timed, verdict
 
 import mspi_jax as mspi
+from mspi_jax import limits
 
 jax.config.update("jax_enable_x64", True)
 
@@ -37,6 +42,7 @@ TARGET_RATIO = 100
 ALPHA_PRIOR, BETA_PRIOR = (1.0, 1.0), (0.0625, 0.0625)
 ALPHA, BETA = 1.39, 1.211
 SIZES = (66, 1_000, 10_000)
+MOST_MEGABYTES = 1_000
 
 
 def made_up(size: int) -> pandas.DataFrame:
@@ -94,6 +100,22 @@ def shapes(result: mspi.Pooling) -> np.ndarray:
     return np.array([result.population.row()[name] for name in ("alpha", "beta")])
 
 
+def largest_fleet() -> None:
+    print(f"\n{limits.UNITS:,} units, whole command\nkind    method        seconds    MB")
+    rates = made_up(limits.UNITS)
+    fleets = {"rate": rates, "demand": rates.assign(exposure=(100 * rates.exposure).round())}
+    peaks = []
+    with tempfile.TemporaryDirectory() as folder:
+        for kind, fleet in fleets.items():
+            fleet.to_csv(path := Path(folder, "fleet.csv"), index=False)
+            for method in ("empirical", "hierarchical"):
+                options = "--kind", kind, "--method", method, "--format", "csv"
+                run = run_process(*MSPI, "pool", path, *options, cache=Path(folder, "cache"))
+                peaks.append(run.megabytes)
+                print(f"{kind:7} {method:13} {run.seconds:7.0f} {run.megabytes:5.0f}", flush=True)
+    print(f"the peak over {MOST_MEGABYTES:,} MB: {verdict(max(peaks) / MOST_MEGABYTES, most=1)}")
+
+
 def main() -> None:
     warnings.simplefilter("ignore", mspi.InputWarning)
     fleet = sys.argv[1] if sys.argv[1:] else made_up(66)
@@ -117,6 +139,7 @@ def main() -> None:
     for size, seconds in zip(SIZES, each, strict=True):
         print(f"{size:6} {size * seconds:8.3f} {1e3 * seconds:10.3f}")
     print(f"time a unit, at {SIZES[-1]:,} over {SIZES[0]}: {verdict(each[-1] / each[0], most=1)}")
+    largest_fleet()
 
 
 if __name__ == "__main__":

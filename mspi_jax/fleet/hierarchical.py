@@ -10,12 +10,12 @@ from jaxtyping import Array, ArrayLike, Float
 from mspi_jax.errors import InputError, check_number
 from mspi_jax.families.conjugate import Conjugate
 from mspi_jax.families.link import CountedKind, Link
-from mspi_jax.fleet.hyperprior import GammaPrior, Hyperprior, as_vector
+from mspi_jax.fleet.hyperprior import GammaPrior, Hyperprior, as_vector, known_values
 from mspi_jax.fleet.marginal import Counts
 from mspi_jax.fleet.percentiles import MixturePercentiles
 from mspi_jax.fleet.quadrature import HierarchicalMoments, Integral, integrate, locate
 from mspi_jax.fleet.units import LEVELS, Fleet, FleetFit, UnitPosteriors, check_counts
-from mspi_jax.numerics.arrays import Scalar, traced
+from mspi_jax.numerics.arrays import Scalar
 from mspi_jax.numerics.compiling import QUICK_START, tuned_jit
 from mspi_jax.numerics.refinement import Refined, refine
 from mspi_jax.numerics.roots import increasing_root
@@ -42,8 +42,8 @@ def hierarchical_moments(
     `alpha_prior` and `beta_prior` are a gamma's shape and rate. The result has the posterior means
     `alpha` and `beta`, each unit's `mean` and `sd`, and their estimated relative `error`.
 
-    It works under `jit`, `vmap` and `grad`. There, bad input or an error above 1e-6 gives NaN
-    instead of raising; the cure for the latter is more `steps` along each axis of the grid.
+    It works under `jit`, `vmap` and `grad`. Under the first two, bad input or an error above 1e-6
+    gives NaN instead of raising; the cure for the latter is more `steps` along each axis.
     """
     require_float64()
     counts = Counts(as_vector(failures), as_vector(exposure), Link.of(kind))
@@ -51,10 +51,10 @@ def hierarchical_moments(
         raise InputError("failures and exposure need one number for each unit")
     if check_number("steps", steps, positive=True, whole=True) % 2:
         raise InputError(f"steps is {steps}; give an even number")
-    if not traced(counts):
+    if (known := known_values([counts.failures, counts.exposure])) is not None:
         # Counts need not be whole here, so that a gradient can be checked by differences.
-        check_counts(kind, np.floor(np.asarray(counts.failures)), np.asarray(counts.exposure))
-        check_number("each exposure", np.min(counts.exposure), positive=True)
+        check_counts(kind, np.floor(known[0]), known[1])
+        check_number("each exposure", np.min(known[1]), positive=True)
     prior = Hyperprior.of(alpha_prior, beta_prior)
     found = _moments(counts, prior, int(steps))
     refined = Refined(found, found.error, TOLERANCE)

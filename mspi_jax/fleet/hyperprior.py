@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
@@ -58,12 +59,18 @@ def as_vector(given: Any) -> Any:
         raise InputError("failures, exposure and the priors' parameters are numbers") from None
 
 
+def known_values(vectors: Any) -> np.ndarray | None:
+    """The numbers, where they can be looked at: under `grad`, but not under `jit` or `vmap`."""
+    plain = jax.lax.stop_gradient(vectors) if traced(vectors) else vectors
+    return None if traced(plain) else np.asarray(plain)
+
+
 def _gamma(name: str, given: GammaPrior | None) -> Any:
     if given is None:
         return np.zeros(2)
     pair = as_vector(given)
-    if pair.shape == (2,) and traced(pair):
-        return pair * jnp.where((pair > 0).all(), 1.0, jnp.nan)
-    if pair.shape != (2,) or not (np.isfinite(pair) & (pair > 0)).all():
-        raise PriorError(f"{name} is {given!r}; give a gamma's shape and rate, both above 0")
-    return pair
+    known = known_values(pair)
+    if pair.shape != (2,) or (known is not None and not (np.isfinite(known) & (known > 0)).all()):
+        shown = tuple(known.ravel().tolist()) if traced(pair) and known is not None else given
+        raise PriorError(f"{name} is {shown!r}; give a gamma's shape and rate, both above 0")
+    return pair * jnp.where((pair > 0).all(), 1.0, jnp.nan) if known is None else pair

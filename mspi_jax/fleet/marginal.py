@@ -1,5 +1,6 @@
 """The likelihood of a population, with each unit's own probability or rate integrated out."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -13,6 +14,8 @@ from mspi_jax.numerics.special import log_rising
 
 _LOG_RANGE = (-300.0, 150.0)
 """Within these logarithms, the squares of alpha and beta neither overflow nor vanish."""
+BLOCK = 1_280
+"""A larger fleet is worked through this many units at a time, so that memory does not grow."""
 
 
 class Population(NamedTuple):
@@ -56,8 +59,24 @@ class Counts(NamedTuple):
         survived = self.survived.sum() + self.link.select(0.5, 0.0)
         return jnp.log((self.failures.sum() + 0.5) / survived)
 
+    def by_blocks(self, function: Callable[["Counts"], Array]) -> Float[Array, "blocks ..."]:
+        """`function` of each block of units in turn. Units with no exposure fill the last."""
+        if len(self.failures) <= BLOCK:
+            return function(self)[None]
+        filling = -len(self.failures) % BLOCK
+        blocks = [
+            jnp.pad(each, (0, filling)).reshape(-1, BLOCK)
+            for each in (self.failures, self.exposure)
+        ]
+        # A gradient would otherwise keep the intermediate values of every block.
+        of_block = jax.checkpoint(lambda block: function(Counts(block[0], block[1], self.link)))
+        return jax.lax.map(of_block, blocks)
+
     def log_likelihood(self, population: Population) -> Scalar:
         """Beta-binomial or negative binomial, less the factor that no population changes."""
+        return self.by_blocks(lambda block: block._log_likelihood(population)).sum()
+
+    def _log_likelihood(self, population: Population) -> Scalar:
         alpha, beta, failures = population.alpha, population.beta, self.failures
         if self.link.kind == "rate":
             exposed = self.exposure > 0

@@ -48,9 +48,40 @@ def integrate(counts: Counts, prior: Hyperprior, place: Survey, steps: int) -> I
     )
     variants /= variants.sum(axis=(1, 2), keepdims=True)
 
-    # A last unit with no exposure is a newcomer. Deviations from the peak keep the variance exact.
-    units = Counts(jnp.append(counts.failures, 0), jnp.append(counts.exposure, 0), counts.link)
     peak = Population(*(each.ravel()[jnp.argmax(weights)] for each in population))
+
+    def with_newcomer(block: Counts) -> Float[Array, "2 variants units"]:
+        """A last unit with no exposure is a newcomer."""
+        units = Counts(jnp.append(block.failures, 0), jnp.append(block.exposure, 0), block.link)
+        return _averaged_moments(units, population, variants, peak)
+
+    blocks = counts.by_blocks(with_newcomer)
+    own = jnp.moveaxis(blocks[..., :-1], 0, 2).reshape(2, len(variants), -1)
+    mean, sd = jnp.concatenate([own[..., : len(counts.failures)], blocks[0, ..., -1:]], axis=-1)
+    alpha, beta = (
+        (variants * each).sum(axis=(1, 2)) for each in (population.alpha, population.beta)
+    )
+
+    def error(values: Array) -> Array:
+        return jax.lax.stop_gradient(jnp.abs(values[1:] / values[0] - 1).sum(axis=0))
+
+    of_units = jnp.where(
+        jnp.append(counts.exposure, 0) > 0, jnp.maximum(error(mean), error(sd)), 0.0
+    )
+    largest = jnp.max(jnp.stack([error(alpha), error(beta), of_units.max()]))
+    newcomer = jnp.stack([mean[:, -1], sd[:, -1]], axis=1)
+    found = HierarchicalMoments(alpha[0], beta[0], mean[0, :-1], sd[0, :-1], largest)
+    return Integral(found, newcomer[0], error(newcomer), population.alpha, population.beta, weights)
+
+
+def _averaged_moments(
+    units: Counts,
+    population: Population,
+    variants: Float[Array, "variants shapes centres"],
+    peak: Population,
+) -> Float[Array, "2 variants units"]:
+    """Each unit's mean and sd, over the grid of populations, under each variant of its weights."""
+    # Summing the deviations from the mean at the peak keeps the variance from cancelling.
     reference = jax.lax.stop_gradient(units.unit_moments(peak)[0])
 
     @jax.checkpoint
@@ -61,19 +92,7 @@ def integrate(counts: Counts, prior: Hyperprior, place: Survey, steps: int) -> I
 
     zeros = jnp.zeros((2, len(variants), len(reference)))
     (mean, square), _ = jax.lax.scan(add_row, zeros, (population, variants.swapaxes(0, 1)))
-    sd = jnp.sqrt(square - (mean - reference) ** 2)
-    alpha, beta = (
-        (variants * each).sum(axis=(1, 2)) for each in (population.alpha, population.beta)
-    )
-
-    def error(values: Array) -> Array:
-        return jax.lax.stop_gradient(jnp.abs(values[1:] / values[0] - 1).sum(axis=0))
-
-    of_units = jnp.where(units.exposure > 0, jnp.maximum(error(mean), error(sd)), 0.0)
-    largest = jnp.max(jnp.stack([error(alpha), error(beta), of_units.max()]))
-    newcomer = jnp.stack([mean[:, -1], sd[:, -1]], axis=1)
-    found = HierarchicalMoments(alpha[0], beta[0], mean[0, :-1], sd[0, :-1], largest)
-    return Integral(found, newcomer[0], error(newcomer), population.alpha, population.beta, weights)
+    return jnp.stack([mean, jnp.sqrt(square - (mean - reference) ** 2)])
 
 
 def locate(counts: Counts, prior: Hyperprior) -> Survey:

@@ -9,7 +9,7 @@ from jaxtyping import Float
 from mspi_jax import limits
 from mspi_jax.errors import InputError, LimitError, Origin
 from mspi_jax.families.link import CountedKind, Link
-from mspi_jax.fleet.marginal import Counts
+from mspi_jax.fleet.marginal import BLOCK, Counts
 from mspi_jax.numerics.arrays import bucket, pad
 
 PerUnit = Float[np.ndarray, " units"]
@@ -17,6 +17,7 @@ PerUnit = Float[np.ndarray, " units"]
 LEVELS = np.array([0.05, 0.5, 0.95])
 
 _SMALLEST_BATCH = 80
+_LARGEST_STEP = 8 * BLOCK  # Past this size, more padding would cost more than compiling does.
 _LEAST_EXPOSURE = 1 / limits.EXPOSURE
 
 
@@ -38,6 +39,7 @@ class Fleet:
     def counts(self) -> Counts:
         """Padded with units of no exposure, which change nothing, so that fleets share kernels."""
         size = bucket(len(self.units), _SMALLEST_BATCH)
+        size = min(size, -(-len(self.units) // _LARGEST_STEP) * _LARGEST_STEP)
         return Counts(pad(self.failures, size), pad(self.exposure, size), Link.of(self.kind))
 
 

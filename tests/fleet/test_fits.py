@@ -10,9 +10,12 @@ from scipy import optimize, special, stats
 
 import mspi_jax as mspi
 from mspi_jax.families.link import Link
+from mspi_jax.fleet.hyperprior import Hyperprior
 from mspi_jax.fleet.marginal import Counts
 from mspi_jax.fleet.maximum import maximise
 from mspi_jax.fleet.percentiles import mixture_cdf
+from mspi_jax.fleet.quadrature import integrate, locate
+from mspi_jax.fleet.units import Fleet
 from mspi_jax.numerics.compiling import QUICK_START, tuned_jit
 
 pytestmark = pytest.mark.filterwarnings("ignore::mspi_jax.InputWarning")
@@ -279,6 +282,32 @@ def test_moments_are_differentiable_and_spoil_bad_input():
         mspi.hierarchical_moments([3], [2], "demand")
     with pytest.raises(mspi.PriorError, match="both above 0"):
         mspi.hierarchical_moments([1], [2], "rate", beta_prior=(0, 1))
+
+
+def test_bad_input_is_named_under_grad():
+    def first_mean(failures, exposure, rate):
+        return mspi.hierarchical_moments(failures, exposure, "rate", beta_prior=(1, rate)).mean[0]
+
+    idle = EXPOSURE * (FAILURES > 0)
+    for varied in (0, 1):
+        with pytest.raises(mspi.InputError, match="each exposure is 0"):
+            jax.grad(first_mean, varied)(FAILURES, idle, 1.0)
+    with pytest.raises(mspi.PriorError, match=r"beta_prior is \(1.0, -1.0\)"):
+        jax.grad(first_mean, 2)(FAILURES, EXPOSURE, -1.0)
+
+
+def test_a_fleet_in_blocks_gives_the_same_moments(monkeypatch):
+    whole = fit(FAILURES, EXPOSURE, "rate", method="hierarchical")
+    counts, prior = (
+        Fleet("", "rate", ("",) * 12, FAILURES, EXPOSURE).counts(),
+        Hyperprior.of(None, None),
+    )
+    place = tuned_jit(locate, QUICK_START)(counts, prior)
+    monkeypatch.setattr("mspi_jax.fleet.marginal.BLOCK", 7)
+    found = tuned_jit(lambda *given: integrate(*given, 64), QUICK_START)(counts, prior, place)
+    for name in ("mean", "sd"):
+        assert np.asarray(getattr(found.moments, name))[:12] == close(column(whole, name), 1e-6)
+    assert float(found.newcomer[0]) == close(whole.population.row()["mean"], 1e-6)
 
 
 def test_the_kernels_lower_for_cuda_and_call_nothing_on_the_host():
