@@ -15,6 +15,7 @@ import jax
 from mspi_jax.errors import InputWarning
 
 _UNREADABLE = re.compile(r"Error reading persistent compilation cache entry for '(.*?)'")
+_ADDRESS = re.compile(r"[A-Za-z][\w+.-]+://")  # A single letter would be a drive on Windows.
 
 
 def use_cache() -> None:
@@ -30,6 +31,13 @@ def use_cache() -> None:
 
 def _folder() -> Path | None:
     chosen = os.environ.get("MSPI_CACHE_DIR") or os.environ.get("JAX_COMPILATION_CACHE_DIR")
+    if chosen and _ADDRESS.match(chosen):
+        problem = (
+            f"The compilation cache must be a folder on this machine, and {chosen} is an address, "
+            "so the usual folder is used. Set MSPI_CACHE_DIR to choose another."
+        )
+        warnings.warn(problem, InputWarning, stacklevel=1)
+        chosen = None
     try:
         home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
         folder = Path(chosen or Path(home, "mspi-jax")).resolve()

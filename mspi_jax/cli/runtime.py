@@ -4,6 +4,7 @@ import argparse
 import os
 import re
 import zlib
+from collections import Counter
 from typing import Any
 
 import jax
@@ -11,6 +12,7 @@ import jax
 from mspi_jax.cli.cache import use_cache
 from mspi_jax.cli.streams import reserve_stdout
 from mspi_jax.errors import InputError, SetupError
+from mspi_jax.numerics.devices import active_devices
 
 HEARTBEAT_SECONDS = 20
 JOIN_SECONDS = 120
@@ -25,34 +27,31 @@ def prepare(options: argparse.Namespace) -> None:
         # JAX would take 75% of the card's memory at once, however small the job.
         os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     use_cache()
-    simulating = _may_simulate(options)
+    simulating = getattr(options, "method", None) == "simulate"
+    cluster = getattr(options, "distributed", None)
+    if cluster is not None and not simulating:
+        raise InputError("--distributed serves simulation only; add --method simulate")
     if options.device == "cpu":
         jax.config.update("jax_platforms", "cpu")
     if simulating:
         _split_cpu(getattr(options, "cpu_devices", None))
-    if (cluster := getattr(options, "distributed", None)) is not None:
-        if not simulating:
-            raise InputError("--distributed serves simulation only; add --method simulate")
+    if cluster is not None:
         _join(cluster)
     if options.device == "gpu":
         try:
             jax.config.update("jax_default_device", jax.local_devices(backend="gpu")[0])
         except RuntimeError:
             raise SetupError(
-                "JAX finds no GPU; install the `cuda` extra and a driver, or use --device cpu"
+                "JAX finds no GPU; install a driver and the `cuda` extra (`cuda12` for an older "
+                "card or driver), or use --device cpu"
             ) from None
+    if cluster is not None:
+        _check_equal_shares()
 
 
 def is_leader() -> bool:
     """Whether this process is the one that prints and writes."""
     return jax.process_index() == 0
-
-
-def _may_simulate(options: argparse.Namespace) -> bool:
-    """Under the risk cap or the backstop, a system too large to enumerate is simulated."""
-    given = vars(options)
-    ruled = any(map(given.get, ("risk_cap", "backstop", "regulator")))
-    return given.get("method") == "simulate" or (ruled and options.command in ("compare", "sweep"))
 
 
 def _split_cpu(count: int | None) -> None:
@@ -81,6 +80,41 @@ def _join(cluster: str) -> None:
         heartbeat_timeout_seconds=HEARTBEAT_SECONDS,
         shutdown_timeout_seconds=JOIN_SECONDS,
     )
+    _agree_on_cpu_devices()
+
+
+def _agree_on_cpu_devices() -> None:
+    """Take the smallest of the processes' numbers, since JAX needs the same one in each.
+
+    That must be settled before JAX makes its devices. Until then the processes can only talk
+    through the coordinator's store of keys and values, which has no public interface.
+    """
+    from jax._src.distributed import global_state
+
+    flagged = re.findall(r"host_platform_device_count=(\d+)", os.getenv("XLA_FLAGS", ""))
+    own = jax.config.jax_num_cpu_devices  # type: ignore[attr-defined]
+    own = own if own > 0 else (flagged or [1])[-1]
+    store: Any = global_state.client
+    try:
+        store.key_value_set(f"mspi/cpu_devices/{global_state.process_id}", str(own))
+        counts = [
+            int(store.blocking_key_value_get(f"mspi/cpu_devices/{rank}", 1000 * JOIN_SECONDS))
+            for rank in range(global_state.num_processes)
+        ]
+    except jax.errors.JaxRuntimeError as error:
+        raise SetupError(f"a worker was lost before the run began: {error}") from error
+    jax.config.update("jax_num_cpu_devices", min(counts))
+
+
+def _check_equal_shares() -> None:
+    """Cores were agreed on, but the processes may still see different numbers of GPUs."""
+    owners = Counter(device.process_index for device in active_devices())
+    shares = [owners[rank] for rank in range(jax.process_count())]
+    if min(shares) < max(shares):
+        raise SetupError(
+            f"the processes have from {min(shares)} to {max(shares)} devices each, and JAX needs "
+            "equal numbers; start one process for each GPU"
+        )
 
 
 def place_in_cluster(cluster: str) -> dict[str, Any]:

@@ -53,3 +53,11 @@ def test_a_folder_that_others_can_change_is_not_used(folder, monkeypatch, fault)
         (folder.parent if fault == "parent" else folder).chmod(0o770 if fault == "group" else 0o707)
     assert compile_afresh() == [mspi.InputWarning]
     assert list(folder.iterdir()) == []
+
+
+def test_an_address_does_not_become_a_folder(folder, tmp_path, monkeypatch):
+    monkeypatch.chdir(folder)
+    monkeypatch.setenv("MSPI_CACHE_DIR", "gs://bucket/kernels")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    assert compile_afresh() == [mspi.InputWarning]
+    assert list(folder.iterdir()) == [] and len(list((tmp_path / "mspi-jax").iterdir())) == 1

@@ -66,9 +66,11 @@ def drawn(checkpoint):
 def pair(start, line, launcher="flag"):
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
-    line += " --cpu-devices 1 --distributed"
     if launcher == "flag":
-        return [start(f"{line} 127.0.0.1:{port},2,{rank}") for rank in "01"]
+        # The two have unequal numbers of cores, and must agree on the smaller.
+        line += f" --distributed 127.0.0.1:{port},2,"
+        return [start(f"{line}0 --cpu-devices 3"), start(f"{line}1", JAX_NUM_CPU_DEVICES="1")]
+    line += " --cpu-devices 1 --distributed"
     if launcher == "open mpi 5":
         job = {"OMPI_COMM_WORLD_SIZE": "2", "OMPI_COMM_WORLD_LOCAL_SIZE": "2"}
         job |= {"PMIX_NAMESPACE": "prterun-localhost-77@1", "JAX_COORDINATOR_PORT": str(port)}
@@ -175,3 +177,16 @@ def test_ctrl_c_exits_cleanly_and_leaves_a_checkpoint(start, tmp_path):
     child.send_signal(signal.SIGINT)
     assert finish(child) == (130, "", "mspi: interrupted. Run the same command to resume.\n")
     assert [path.name for path in tmp_path.iterdir()] == ["run.json"]
+
+
+@pytest.mark.parametrize("module", ["mspi_jax.errors", "mspi_jax.cli.parser", "jax"])
+def test_ctrl_c_during_an_import_gives_one_line(start, tmp_path, module):
+    (tmp_path / "sitecustomize.py").write_text(
+        "import signal, sys\n"
+        "def press(event, details):\n"
+        f"    if event == 'import' and details[0] == {module!r}:\n"
+        "        signal.raise_signal(signal.SIGINT)\n"
+        "sys.addaudithook(press)\n"
+    )
+    path = os.pathsep.join(filter(None, [str(tmp_path), os.getenv("PYTHONPATH")]))
+    assert finish(start("compare", PYTHONPATH=path)) == (130, "", "mspi: interrupted.\n")

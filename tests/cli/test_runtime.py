@@ -26,6 +26,7 @@ def prepare(monkeypatch):
     monkeypatch.setattr(runtime, "use_cache", lambda: None)
     monkeypatch.setattr(runtime, "_split_cpu", lambda _: steps.append("split"))
     monkeypatch.setattr(runtime, "_join", lambda _: steps.append("join"))
+    monkeypatch.setattr(runtime, "_check_equal_shares", lambda: None)
     return lambda **options: runtime.prepare(Namespace(device="auto", **options)) or steps
 
 
@@ -33,14 +34,13 @@ def prepare(monkeypatch):
     "options, steps",
     [
         ({"command": "detect", "method": "simulate", "distributed": ""}, ["split", "join"]),
-        ({"command": "compare", "risk_cap": 1e-7, "distributed": ""}, ["split", "join"]),
-        ({"command": "compare", "method": "exact", "backstop": True}, ["split"]),
-        ({"command": "sweep", "regulator": True}, ["split"]),
+        ({"command": "compare", "method": "simulate"}, ["split"]),
+        ({"command": "compare", "method": "exact", "backstop": True}, []),
         ({"command": "compare", "method": "exact", "digits": 2}, []),
         ({"command": "assess", "regulator": True}, []),
     ],
 )
-def test_whatever_may_simulate_gets_all_devices(prepare, options, steps):
+def test_only_simulation_gets_all_devices(prepare, options, steps):
     assert prepare(**options) == steps
 
 
@@ -52,6 +52,14 @@ def test_gpu_memory_is_taken_as_needed_unless_the_user_says_otherwise(prepare, g
     os.environ.update(given)
     prepare(command="update")
     assert os.environ.get(PREALLOCATE) == expected
+
+
+def test_unequal_numbers_of_gpus_are_named(monkeypatch):
+    devices = [Namespace(process_index=rank) for rank in (0, 0, 0, 1)]
+    monkeypatch.setattr(runtime, "active_devices", lambda: devices)
+    monkeypatch.setattr(runtime.jax, "process_count", lambda: 2)
+    with pytest.raises(mspi.SetupError, match="from 1 to 3 devices"):
+        runtime._check_equal_shares()
 
 
 def place(monkeypatch, **changes):
