@@ -1,6 +1,8 @@
 """Posteriors as Open-PSA model data, to stand beside a fault tree."""
 
+import math
 import re
+import sys
 import unicodedata
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple, Protocol
@@ -8,10 +10,10 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import numpy as np
 
-from mspi_jax.errors import InputError
+from mspi_jax.errors import ConvergenceError, InputError
 from mspi_jax.families.link import Link
-from mspi_jax.files.importance import event_names
 from mspi_jax.files.output import write_file
+from mspi_jax.files.pra.events import event_names
 from mspi_jax.files.tabular.columns import warn
 from mspi_jax.files.tabular.text import FilePath
 from mspi_jax.fleet.marginal import matching
@@ -60,7 +62,7 @@ def write_open_psa(assessment: Assessed, path: FilePath, *, force: bool = False)
     data = SubElement(root, "model-data")
     names = _own_names(definitions, prefixed=len(assessment.systems) > 1)
     for (system, mode, expression, source), name in zip(definitions, names, strict=True):
-        title, parameter = f"{system.name} {mode.name}".strip(), f"{name}-probability"
+        title, parameter = _title(system, mode), f"{name}-probability"
         _define(data, "parameter", parameter, f"{title}: {source}", expression)
         for event in event_names(mode) or [name]:
             if event not in mode.common_cause:
@@ -124,12 +126,18 @@ def _variance(prior: "Prior", failures: Scalar, exposure: Scalar) -> Scalar:
 
 def _deviate(mode: Mode, mean: float, variance: float) -> Element:
     """The beta or gamma with this mean and variance: for a conjugate prior, the posterior."""
-    if mode.kind == "demand":
-        return _apply("beta-deviate", *matching(mean, variance, Link("demand")))
-    if (expected := mean * (mode.mission or 0.0)) > 1:
+    if mode.kind == "rate" and (expected := mean * (mode.mission or 0.0)) > 1:
         _note(f"{mode.name} expects {expected:.3g} failures in a mission, and is written as 1")
-    shape, rate = matching(mean, variance, Link("rate"))
-    return _apply("gamma-deviate", shape, 1 / rate)  # Open-PSA takes a scale
+    with np.errstate(all="ignore"):
+        link = Link("demand" if mode.kind == "demand" else "rate")
+        alpha, beta = matching(np.float64(mean), np.float64(variance), link)
+    # Below a mean of about 1e-154 the variance underflows, and the two are lost with it.
+    if not all(sys.float_info.min <= each < math.inf for each in (variance, alpha, beta)):
+        _note(f"{mode.name} is written as its mean alone, since no deviate can hold its variance")
+        return _float(mean)
+    if mode.kind == "demand":
+        return _apply("beta-deviate", alpha, beta)
+    return _apply("gamma-deviate", alpha, 1 / beta)  # Open-PSA takes a scale
 
 
 def _over_mission(mode: Mode, theta: Element) -> Element:
@@ -156,16 +164,21 @@ def _own_names(definitions: Sequence[_Definition], *, prefixed: bool) -> list[st
                 raise InputError(problem, mode.origin, "event")
             if (other := owners.setdefault(event, mode)) is not mode:
                 problem = f"{event} is an event of {other.name} too; it can be defined only once"
-                advice = ", so choose one system (--system NAME)" * prefixed
+                advice = ", so choose one system (--system NAME, --unit NAME)" * prefixed
                 raise InputError(problem + advice, mode.origin, "event")
     names: dict[str, None] = {}
     for system, mode, *_ in definitions:
-        name = stem = _valid_name(f"{system.name} {mode.name}" if prefixed else mode.name)
+        name = stem = _valid_name(_title(system, mode) if prefixed else mode.name)
         copy = 1
         while name in names or (name in owners and not event_names(mode)):
             name = f"{stem}-{(copy := copy + 1)}"
         names[name] = None
     return list(names)
+
+
+def _title(system: System, mode: Mode) -> str:
+    unit = f"unit {system.unit}" if system.unit else ""
+    return " ".join(filter(None, (unit, system.name, mode.name)))
 
 
 def _valid_name(title: str) -> str:
@@ -187,6 +200,8 @@ def _apply(operation: str, *arguments: Element | float) -> Element:
 
 
 def _float(value: float) -> Element:
+    if not math.isfinite(value):
+        raise ConvergenceError("a posterior has no finite mean to write; choose another prior")
     return Element("float", value=f"{value:.13g}")
 
 

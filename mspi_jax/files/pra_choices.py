@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from mspi_jax.files.tabular.text import FilePath
 
-Tops = str | Sequence[str] | Mapping[str, float] | None
+Tops = str | Sequence[str] | Mapping[str, float | None] | None
 """The top events or sequences whose importances add up, each perhaps with a factor."""
 
 

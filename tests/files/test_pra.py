@@ -3,6 +3,7 @@
 import re
 import shutil
 import subprocess
+import tracemalloc
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -10,6 +11,8 @@ import pytest
 
 import mspi_jax as mspi
 from mspi_jax import limits
+from mspi_jax.files import importance
+from mspi_jax.files.pra_choices import PraChoices
 
 ROOT = Path(__file__).parents[2]
 MODEL = (Path(__file__).parent / "pra" / "blackout.xml").read_text()
@@ -58,7 +61,8 @@ def frequency(report):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_stored_report_gives_each_modes_importance(encoding, recwarn):
     assert birnbaums(REPORT.encode(encoding)) == BIRNBAUMS
-    assert not recwarn.list
+    said = "pra: core damage is CoreDamage, which comes to 2.73e-06 per year."
+    assert [str(each.message) for each in recwarn] == [said]
 
 
 def test_a_mode_with_one_member_of_a_group_gets_its_common_cause():
@@ -96,7 +100,7 @@ def test_what_is_doubtful_is_warned_of():
     with pytest.warns(mspi.InputWarning) as caught:
         assert birnbaums(REPORT, system, cdf=1e-5) == [6.06265e-5, 2e-5, 6.06265e-5]
     said = [str(each.message) for each in caught]
-    parts = ("frequency is not used", "far from the 0.003", "overrides", "event of A too")
+    parts = ("disagrees with --cdf 1e-05", "far from the 0.003", "overrides", "event of A too")
     assert all(part in text for part, text in zip(parts, said, strict=True))
 
 
@@ -125,7 +129,7 @@ def test_several_top_events_need_a_choice():
         ("event,probability,fv\nA,0.1,0.2", "A", {}, "give --cdf"),
         ("event,fv\nA,0.2", "A", {"cdf": 1e-5}, "both probability and fussell_vesely"),
         ("event,probability,fv\nA,0.1,20", "A", {"cdf": 1e-5}, "from 0 to 1"),
-        ("event,probability,FV (%)\nA,0.1,0.5", "A", {"cdf": 1e-5}, "is scaled"),
+        ("event,probability,FV (%)\nA,0.1,0.5", "A", {"cdf": 1e-5}, r"`FV \(%\)`"),
         ("event,probability,fv\nA,0,0", "A", {"cdf": 1e-5}, "probability 0"),
         ("event,probability,fv\nA,0.1,0.2", "A", {"cdf": -1}, "above 0"),
         ("event,birnbaum\nA,9.99e+99", "A", {}, "row 2.*finite"),
@@ -140,7 +144,7 @@ def test_what_cannot_be_used_is_refused(importances, events, options, message):
         read(importances, f"mode,kind,baseline,exposure,event\nM,demand,0.03,9,{events}", **options)
 
 
-def test_xml_is_untrusted(tmp_path, monkeypatch):
+def test_xml_is_untrusted(tmp_path):
     (secret := tmp_path / "secret.txt").write_text("FOTP-A")
     for doctype in (
         f'<!DOCTYPE report [<!ENTITY e SYSTEM "{secret.as_uri()}">]>',
@@ -151,9 +155,33 @@ def test_xml_is_untrusted(tmp_path, monkeypatch):
         for encoding in ("utf-8", "utf-16"):
             with pytest.raises(mspi.InputError, match="DOCTYPE"):
                 read(text.encode(encoding))
-    monkeypatch.setattr(limits, "FILE_BYTES", len(REPORT) - 1)
+
+
+def test_only_a_table_has_a_limit_on_its_size(monkeypatch):
+    monkeypatch.setattr(limits, "FILE_BYTES", 1000)
+    assert birnbaums(REPORT) == BIRNBAUMS
     with pytest.raises(mspi.LimitError):
-        read(REPORT)
+        read("event,birnbaum\n" + "A,1e-5\n" * 200)
+
+
+@pytest.mark.parametrize("size", [7, 64, 1000])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
+def test_a_report_may_come_in_pieces_of_any_size(monkeypatch, size, encoding):
+    monkeypatch.setattr(importance, "CHUNK_BYTES", size)
+    report, system = (text.replace("FOTP-A", "FÖTP-A") for text in (REPORT, SYSTEM))
+    assert birnbaums(report.encode(encoding), system) == BIRNBAUMS
+    with pytest.raises(mspi.InputError, match="damaged"):
+        read(report.replace("</product>", "", 1).encode(encoding), system)
+
+
+def test_cut_sets_take_no_memory():
+    cut_set = re.search(r"<product .*?</product>", REPORT, re.DOTALL)[0]
+    assert birnbaums(REPORT.replace(cut_set, cut_set * 50_000)) == BIRNBAUMS
+    tracemalloc.start()
+    importance.read_importances(PraChoices("pra"))
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < Path("pra").stat().st_size / 3
 
 
 @needs_scram
@@ -218,6 +246,16 @@ def test_a_conjugate_posterior_is_written_as_it_is():
     values = [float(each.get("value")) for each in root.iterfind(".//beta-deviate/float")]
     values += [float(each.get("value")) for each in root.iterfind(".//gamma-deviate/float")]
     assert values == pytest.approx([1.5, 167.5, 2.5, 1 / 730], rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize("baseline", [1e-200, 1e-160])
+def test_a_variance_that_underflows_leaves_the_mean(baseline):
+    modes = [mspi.Mode("run", "rate", baseline, 105, 1e-5, 1, observed=1)]
+    with pytest.warns(mspi.InputWarning, match="its mean alone"):
+        root = ElementTree.fromstring(exported(mspi.System(modes))[0])
+    values = [float(each.get("value")) for each in root.iter("float")]
+    # The prior's alpha of 1/2 becomes 3/2, and the exposure is nothing beside its beta.
+    assert [v for v in values if v != 1] == pytest.approx([3 * baseline], rel=1e-9, abs=0)
 
 
 @needs_scram
