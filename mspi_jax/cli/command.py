@@ -8,7 +8,7 @@ from mspi_jax.results import Result, Table
 
 # The options, of any command, that name files. An input may be one path, a list of them, or None.
 INPUT_FILES = ("file", "log", "records", "plan", "fleet", "importance")
-OUTPUT_FILES = ("output", "report", "open_psa", "write_prior")
+OUTPUT_FILES = ("output", "workbook", "report", "open_psa", "write_prior")
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,8 @@ class Answer:
 class Command:
     """An analysis. The frame adds --format, --force, --device and --report.
 
-    It adds --output too, for what would be printed, unless the command `writes` its own file.
+    It adds --output too, for what would be printed or for a workbook. A command that `writes` its
+    own file has its own --output, and gets --workbook instead.
     A `brief` command prints its view's `first_screen`, with --full for the rest.
     """
 

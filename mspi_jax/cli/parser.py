@@ -16,6 +16,7 @@ from mspi_jax.cli import (
     update,
 )
 from mspi_jax.cli.command import INPUT_FILES, OUTPUT_FILES
+from mspi_jax.cli.delivery import tell
 from mspi_jax.errors import InputError
 from mspi_jax.version import __version__
 
@@ -24,12 +25,40 @@ COMMANDS = {
     for module in (compare, assess, track, detect, update, calibrate, sweep, pool, forecast)
 }
 FILE_OPTIONS = (*INPUT_FILES, *OUTPUT_FILES, "prior", "checkpoint", "target")
+# These say what is analysed, so a second value was most likely meant to be read as well.
+_NAMING_INPUT = (*INPUT_FILES, "system", "unit", "mode", "cdf")
+
+
+class _SingleValue(argparse._StoreAction):
+    """The action of every option that takes one value. It drops no earlier value in silence.
+
+    An option that names an input is refused if it comes twice. A later setting replaces an earlier
+    one, so that a script can override its defaults, and a note says so.
+    """
+
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        namespace: argparse.Namespace,
+        values: Any,
+        option_string: str | None = None,
+    ) -> None:
+        earlier = vars(namespace).setdefault("_given", {})
+        if self.dest in earlier and earlier[self.dest] != values:
+            twice = f"{option_string} is given twice, as {earlier[self.dest]} and as {values}"
+            if self.dest in _NAMING_INPUT:
+                parser.error(f"{twice}; it takes one value, so keep one")
+            tell(f"Note: {twice}; the later one is used.")
+        earlier[self.dest] = values
+        super().__call__(parser, namespace, values, option_string)
 
 
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any):
         # An abbreviation that works today would break when another option is added.
         super().__init__(**settings, allow_abbrev=False)
+        for name in (None, "store"):
+            self.register("action", name, _SingleValue)
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}; see `{self.prog} --help`")
@@ -51,6 +80,9 @@ def build_parser() -> argparse.ArgumentParser:
         own = add(command.name, command.summary)
         command.add_arguments(own)
         group = _add_output(own, to_file=not command.writes)
+        # `sweep` and `update` have no --table, and their one table takes the command's name.
+        tables = [name for a in own._actions if a.dest == "table" for name in a.choices or ()]
+        own.set_defaults(table_names=tables or [command.name])
         if command.brief:
             group.add_argument("--full", action="store_true", help="print every table")
         if command.reports:
@@ -77,7 +109,18 @@ def _add_output(parser: argparse.ArgumentParser, *, to_file: bool) -> argparse._
         "--format", choices=("table", "csv", "json"), default="table", help="(default %(default)s)"
     )
     if to_file:
-        group.add_argument("--output", metavar="FILE", help="write here, not to standard output")
+        group.add_argument(
+            "--output",
+            metavar="FILE",
+            help="write here, not to standard output; FILE.xlsx is a workbook with a sheet for "
+            "each table",
+        )
+    else:
+        group.add_argument(
+            "--workbook",
+            metavar="FILE.xlsx",
+            help="also write a workbook with a sheet for each table",
+        )
     group.add_argument("--force", action="store_true", help="replace files that exist")
     return group
 

@@ -7,8 +7,10 @@ import math
 import os
 import re
 import secrets
+import shutil
 import time
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -43,14 +45,14 @@ def to_json(table: Table) -> str:
     return json.dumps(rows, indent=2, allow_nan=False) + "\n"
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """Python's own scalar for an array's, and `None` for NaN."""
     value = value.item() if hasattr(value, "item") else value
     return None if isinstance(value, float) and math.isnan(value) else value
 
 
 def _csv_cell(value: Any) -> str:
-    value = _plain(value)
+    value = plain(value)
     if value is None:
         return ""
     if isinstance(value, int | float):
@@ -59,7 +61,7 @@ def _csv_cell(value: Any) -> str:
 
 
 def _json_value(value: Any) -> Any:
-    value = _plain(value)
+    value = plain(value)
     return None if isinstance(value, float) and math.isinf(value) else value
 
 
@@ -85,13 +87,20 @@ def check_writable(path: FilePath, *, force: bool) -> None:
 
 
 def write_file(path: FilePath, content: str | bytes, *, force: bool = False) -> None:
-    """Write atomically, text as UTF-8. A symbolic link is followed, not replaced."""
+    """Write atomically, text as UTF-8.
+
+    A file that is replaced keeps its permissions. A symbolic link is followed, not replaced.
+    """
     check_writable(path, force=force)
     data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".mspi-{secrets.token_hex(8)}.tmp")
     try:
-        with draft.open("xb") as file:
+        replaces = target.exists()
+        # Until it has the old file's permissions, the draft is for its owner alone.
+        with open(draft, "xb", opener=partial(os.open, mode=0o600 if replaces else 0o666)) as file:
+            if replaces:
+                _copy_permissions(target, draft)
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
@@ -107,6 +116,17 @@ def write_file(path: FilePath, content: str | bytes, *, force: bool = False) -> 
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def _copy_permissions(old: Path, draft: Path) -> None:
+    """Give the draft the old file's group, mode and access list, as far as the system allows."""
+    status = old.stat()
+    with suppress(OSError):
+        # If the group cannot be kept, its rights must not pass to another: stay private.
+        if draft.stat().st_gid != status.st_gid:
+            os.chown(draft, -1, status.st_gid)
+        shutil.copystat(old, draft)
+        os.utime(draft)
 
 
 def _replace(draft: Path, target: Path) -> None:

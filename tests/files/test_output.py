@@ -116,6 +116,25 @@ def test_permissions_are_those_of_any_new_file(tmp_path):
     assert (tmp_path / "ours").stat().st_mode == (tmp_path / "plain").stat().st_mode
 
 
+@pytest.mark.parametrize("mode", [0o600, 0o640, 0o444, 0o666])
+def test_a_replaced_file_keeps_its_permissions(tmp_path, monkeypatch, mode):
+    (path := tmp_path / "out.csv").write_text("old")
+    path.chmod(mode)
+    os.utime(path, (0, 0))
+    while_written = []
+    monkeypatch.setattr(os, "fsync", lambda file: while_written.append(os.fstat(file).st_mode))
+    write_file(path, "", force=True)
+    assert [each & 0o777 for each in (*while_written, path.stat().st_mode)] == [mode, mode]
+    assert path.stat().st_mtime > 0
+
+
+def test_a_file_whose_permissions_cannot_be_copied_stays_private(tmp_path, monkeypatch):
+    (path := tmp_path / "out.csv").write_text("old")
+    monkeypatch.setattr(output.shutil, "copystat", failing(errno.EPERM))
+    write_file(path, "new", force=True)
+    assert (path.read_text(), path.stat().st_mode & 0o777) == ("new", 0o600)
+
+
 def test_a_symbolic_link_is_followed(tmp_path):
     (link := tmp_path / "link").symlink_to("real")
     write_file(link, "new", force=True)
