@@ -1,21 +1,26 @@
 """Reading a report of SCRAM of 1 GB: its memory and time, against a report a tenth the size."""
 
+import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from timing import describe_machine, run_process, verdict
+from timing import ROOT, Process, describe_machine, verdict
 
 GIGABYTE = 10**9
 EVENTS = 2_000
-# Every report is made so that the importances of E0 add up to 1e-4.
+# Every report is made so that the importances of E0 add up to 1e-4. The reader gives its own peak
+# memory, since the figure that a parent gets is never below the parent's own.
 READ = """
-import sys, warnings
+import re, sys, time, warnings
 from mspi_jax import read_system
 warnings.simplefilter("ignore")
+began = time.process_time()
 [mode] = read_system(sys.argv[1], importance=sys.argv[2], top="CD").modes
-sys.exit(abs(mode.birnbaum / 1e-4 - 1) > 1e-9)
+assert abs(mode.birnbaum / 1e-4 - 1) < 1e-9
+peak = re.search(r"VmHWM:(.*)kB", open("/proc/self/status").read())[1]
+print(time.process_time() - began, int(peak) / 1e3)
 """
 CUT_SET = (
     '      <product order="4" probability="1e-12" contribution="1e-06">\n'
@@ -46,7 +51,17 @@ def of_importances(size: int) -> Iterator[str]:
         yield from sequence(number, 1e-4 / count, 0)
 
 
+def read(system: Path, report: Path) -> Process:
+    """The processor's seconds and the peak memory of a fresh process."""
+    command = (sys.executable, "-c", READ, system, report)
+    printed = subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE, check=True).stdout
+    return Process(*map(float, printed.split()))
+
+
 def main(size: int = GIGABYTE) -> None:
+    if sys.platform != "linux":
+        print("This benchmark needs Linux, to measure memory.")
+        return
     print(describe_machine())
     kinds: dict[str, Callable[[int], Iterator[str]]] = {
         "ten sequences with long lists of cut sets": of_cut_sets,
@@ -62,7 +77,7 @@ def main(size: int = GIGABYTE) -> None:
                     file.write("<report>\n  <results>\n")
                     file.writelines(results(length))
                     file.write("  </results>\n</report>\n")
-                runs.append(run_process(sys.executable, "-c", READ, system, report, cache=folder))
+                runs.append(read(system, report))
             tenth, whole = runs
             print(
                 f"{name}: {size / 1e6:,.0f} MB in {whole.seconds:.1f} s and {whole.megabytes:.0f} "

@@ -21,7 +21,8 @@ def read_importances(pra: PraChoices, **reading: Any) -> Importances:
     if pra.cdf is not None:
         pra = pra._replace(cdf=check_number("cdf", pra.cdf, positive=True))
     rest = _chunks(file)
-    first = next(rest, b"")
+    if not (first := next(rest, b"")):
+        raise InputError("the file is empty; write the report or the table again", Origin(file))
     # Byte-order marks, and the zero bytes of UTF-16 and UTF-32, may come before XML's first "<".
     if first.lstrip(b"\xef\xbb\xbf\xfe\xff\0 \t\r\n").startswith(b"<"):
         return ReportImportances(file, chain([first], rest), pra)

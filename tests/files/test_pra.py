@@ -124,6 +124,7 @@ def test_several_top_events_need_a_choice():
         (REPORT.replace('MIF="6', 'MIF="x'), "FOTP-A", {}, "not a finite number"),
         (REPORT[:3000], "A", {}, "cut short"),
         (MODEL, "A", {}, "a model, not a report"),
+        ("", "A", {"top": "T"}, "is empty"),
         ("<report/>", "A", {}, "no importances"),
         ("<report>" * 100, "A", {}, "too deeply"),
         ("event,probability,fv\nA,0.1,0.2", "A", {}, "give --cdf"),

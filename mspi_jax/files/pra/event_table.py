@@ -15,7 +15,6 @@ from mspi_jax.files.tabular.choices import Choices, as_choices
 from mspi_jax.files.tabular.columns import Columns, warn
 from mspi_jax.files.tabular.header import Wanted
 from mspi_jax.files.tabular.table import Record, find_columns, to_sheet
-from mspi_jax.files.tabular.units import check_units
 from mspi_jax.index.system import Mode
 
 _MEASURES = ("birnbaum", "probability", "fussell_vesely")
@@ -49,9 +48,7 @@ class TableImportances(Importances):
         if "birnbaum" not in columns.places and pra.cdf is None:
             problem = "Fussell-Vesely importances need the core damage frequency; give --cdf"
             raise InputError(problem, Origin(file))
-        used = ("probability", "birnbaum" if self._cdf is None else "fussell_vesely")
-        check_units(columns, used)
-        sheet = to_sheet(columns, used)
+        sheet = to_sheet(columns, _MEASURES)
         sheet.warn()
         if not sheet.records:
             raise InputError("the table has no rows below its header; add its events", Origin(file))

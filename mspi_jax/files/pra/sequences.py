@@ -181,7 +181,7 @@ class CoreDamage:
             bound = f"below {least:g}" if frequency < least else f"above {most:g}"
             doubts.append(f"That cannot be a reactor's core damage frequency, being {bound}")
         agrees = cdf is not None and abs(frequency - cdf) <= AGREEMENT * cdf
-        if cdf is not None and not agrees:
+        if cdf is not None and abs(frequency - cdf) > AGREEMENT * cdf:
             doubts.append(f"That disagrees with --cdf {cdf:g}, so check --top and its factors")
         for phases in self._by_phase(self.added):
             if (
