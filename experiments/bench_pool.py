@@ -11,7 +11,7 @@ dense mass matrix that its chains share, and stops once the means of alpha and b
 error of 0.1%. `pool` is timed whole: it also reads the table, tests the fleet, and gives each
 plant's moments and percentiles. The target is judged against the faster way to run the chains.
 
-Last, the whole command fits the largest fleet that it takes, for the peak of its memory.
+Before that, the whole command fits the largest fleet that it takes, for the peak of its memory.
 """
 
 import sys
@@ -101,7 +101,7 @@ def shapes(result: mspi.Pooling) -> np.ndarray:
 
 
 def largest_fleet() -> None:
-    print(f"\n{limits.UNITS:,} units, whole command\nkind    method        seconds    MB")
+    print(f"{limits.UNITS:,} units, whole command\nkind    method        seconds    MB")
     rates = made_up(limits.UNITS)
     fleets = {"rate": rates, "demand": rates.assign(exposure=(100 * rates.exposure).round())}
     peaks = []
@@ -113,11 +113,12 @@ def largest_fleet() -> None:
                 run = run_process(*MSPI, "pool", path, *options, cache=Path(folder, "cache"))
                 peaks.append(run.megabytes)
                 print(f"{kind:7} {method:13} {run.seconds:7.0f} {run.megabytes:5.0f}", flush=True)
-    print(f"the peak over {MOST_MEGABYTES:,} MB: {verdict(max(peaks) / MOST_MEGABYTES, most=1)}")
+    print(f"the peak over {MOST_MEGABYTES:,} MB: {verdict(max(peaks) / MOST_MEGABYTES, most=1)}\n")
 
 
 def main() -> None:
     warnings.simplefilter("ignore", mspi.InputWarning)
+    largest_fleet()  # While this process is small, since a child's peak starts from its parent's.
     fleet = sys.argv[1] if sys.argv[1:] else made_up(66)
     result, first = timed(fit, fleet)
     print(f"Hierarchical fit of {len(result)} {'units' if sys.argv[1:] else 'made-up plants'}")
@@ -139,7 +140,6 @@ def main() -> None:
     for size, seconds in zip(SIZES, each, strict=True):
         print(f"{size:6} {size * seconds:8.3f} {1e3 * seconds:10.3f}")
     print(f"time a unit, at {SIZES[-1]:,} over {SIZES[0]}: {verdict(each[-1] / each[0], most=1)}")
-    largest_fleet()
 
 
 if __name__ == "__main__":

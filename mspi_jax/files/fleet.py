@@ -89,7 +89,7 @@ def read_fleet(
 
 
 def _find_columns(source: TableSource, choices: Choices) -> Columns:
-    wanted = Wanted(("unit", *_FIGURES), ("mode", "kind"), _USUAL, (), choices.columns)
+    wanted = Wanted(("unit", *_FIGURES), ("mode", "kind"), _USUAL, (), choices.columns, ["unit"])
     columns = Columns(open_table(source, wanted, choices), wanted, choices)
     if not any(name in columns.places or columns.candidates(name) for name in _FIGURES):
         free = {columns.headings[at].casefold(): at for at in columns.free}
@@ -97,7 +97,7 @@ def _find_columns(source: TableSource, choices: Choices) -> Columns:
         if len(pairs) == 1:
             for name, letter in zip(_FIGURES, pairs[0], strict=True):
                 columns.take(name, free[letter])
-    return settle_columns(columns, dispensable=["unit"])
+    return settle_columns(columns)
 
 
 def _assumptions(columns: Columns) -> Iterator[str]:

@@ -127,16 +127,17 @@ class Columns:
                 if given == self.option(other, at) and not contents.can_be(self.cells, at, other)
             )
         sound = [reading for reading in readings if reading[0] not in misleading]
-        fix = advice(*sound) if sound else self._last_resort(needed)
+        if needed and not sound:
+            self._refuse_mixed_rows(needed[0])
+        fix = advice(*sound) if sound else "none of them holds that, so add the column"
         raise InputError(f"{doubt}; {self.found}; {fix}", self.origin, name)
 
-    def _last_resort(self, needed: Sequence[int]) -> str:
-        if not needed:
-            return "none of them holds that, so add the column"
-        fix = f"`{self.headings[needed[0]]}` tells the rows apart, so "
+    def _refuse_mixed_rows(self, position: int) -> NoReturn:
+        problem = f"`{self.headings[position]}` tells the rows apart, and is not read"
+        fix = "give the rows of one of its values at a time, without that column"
         if "unit" in self.wanted.names and "unit" not in self.places:
-            fix += f"give {self.option('unit', needed[0])} (if it names the units), or "
-        return fix + "give the rows of one of its values at a time, without that column"
+            fix = f"give {self.option('unit', position)} (if it names the units), or {fix}"
+        raise InputError(f"{problem}; {self.found}; {fix}", self.origin)
 
     def ask_which(self, name: str, positions: Sequence[int]) -> NoReturn:
         readings = [(self.option(name, position), "") for position in positions]
@@ -144,26 +145,23 @@ class Columns:
             readings.append((self.ignoring(*positions), "if none is"))
         self.ask(f"more than one column could be {name}", *readings)
 
-    def check_misspelt(self, name: str, spared: Iterable[int] = ()) -> None:
-        """Refuse a table that lacks the column `name`, if another seems to be meant for it."""
-        required = name in self.wanted.required
-        for position in () if name in self.places else sorted(set(self.free).difference(spared)):
-            other = self.headings[position]
-            alike = misspells(other, name) or (required and name in all_words(other))
-            if alike and contents.can_be(self.cells, position, name):
-                readings = [(self.option(name, position), "to keep the heading")]
-                readings += [] if required else [(self.ignoring(position), "if it is not that")]
-                doubt = f"no column is named {name}, but one is named {other!r}; rename it {name}"
-                self.ask(doubt, *readings, name=name)
-
     def check_absent(self, name: str, spared: Iterable[int] = ()) -> None:
         """Refuse a table that lacks a required column, or seems to misspell an optional one."""
         if name in self.places or name in self.wanted.incidental:
             return
-        self.check_misspelt(name, spared)
-        if name not in self.wanted.required:
+        needed = [each for each in self.wanted.required if each not in self.wanted.dispensable]
+        for position in sorted(set(self.free).difference(spared)):
+            other = self.headings[position]
+            within = name in self.wanted.required and name in all_words(other)
+            if (within or misspells(other, name)) and contents.can_be(self.cells, position, name):
+                readings = [(self.option(name, position), "to keep the heading")]
+                if name not in needed:
+                    readings.append((self.ignoring(position), "if it is not that"))
+                doubt = f"no column is named {name}, but one is named {other!r}; rename it {name}"
+                self.ask(doubt, *readings, name=name)
+        if name not in needed:
             return
-        needs = ", ".join(self.wanted.required)
+        needs = ", ".join(needed)
         fix = f"put a row above the data that names the columns, with at least: {needs}"
         merit, choose = self.cells.grid.header.merit, f"give --column {name}=HEADING"
         if merit.complete or merit.recognised:

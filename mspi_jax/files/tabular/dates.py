@@ -26,6 +26,7 @@ _FIELD = r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?"
 _GAP = r"(?:[-/., ]+|(?<=\d)(?=[a-z])|(?<=[a-z])(?=\d))"
 _DAY = re.compile(rf"(?i){_WEEKDAY}{_FIELD}{_GAP}{_FIELD}{_GAP}(\d{{1,4}})", re.ASCII)
 _ISO = re.compile(r"\d{4}-\d\d-\d\d")
+_PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:$|[T ]\d\d:\d\d(?![.,]))")  # A short cut for most.
 _COMPACT = re.compile(
     r"((?:19|20)\d{6})(?:[T ]?(\d{4}(?:\d\d)?|\d\d:\d\d(?::\d\d)?)(Z|[+-][\d:]+)?)?"
 )
@@ -39,6 +40,7 @@ _ZONE_ALONE = re.compile(
     r"(?i)(.+?\d) ?(?:Z|UTC|GMT|(?:UTC|GMT)?(\+\d\d(?::?\d\d)?|-(?:0\d|1[0-2]):00|-0[239]:30)"
     r"|(?:UTC|GMT|(?<= ))(-\d\d:?\d\d))"
 )
+_TIMED = re.compile(r":|\d{9}|\d[T ]\d{4,}\S|\dT\d|\d{8} \d|^\d{4}-\d\d-\d\d \d")
 _HYPHENED_CLOCK = re.compile(r"(?<=^\d{4}-\d\d-\d\d)-(?=\d\d:\d\d$)")
 # Python would take the fraction of an hour or a minute for that of a second.
 _EARLY_FRACTION = re.compile(r".{11}\d\d(?::?\d\d)?[.,]")
@@ -62,10 +64,9 @@ def is_compact(text: str) -> bool:
 def is_whole_day(value: object) -> bool:
     """Whether `value` is a date without a time of day."""
     if isinstance(value, str):
-        if _day_and_zone(value):
-            return True
-        timed = r":|\d{9}|\d[T ]\d{4,}\S|\dT\d|\d{8} \d|^\d{4}-\d\d-\d\d \d"
-        return not re.search(timed, _with_colons(value))
+        if _PLAIN_ISO.match(value):
+            return ":" not in value
+        return bool(_day_and_zone(value)) or not _TIMED.search(_with_colons(value))
     return isinstance(value, date) and not isinstance(value, datetime)
 
 
@@ -100,12 +101,12 @@ def readings(value: str | date) -> dict[str, datetime]:
     if isinstance(value, date):
         moment = value if isinstance(value, datetime) else datetime.combine(value, time())
         return {"dmy": moment, "mdy": moment}
-    if len(value) > len("20240331") and not _ISO.fullmatch(value):
-        if zoned := _day_and_zone(value):
-            return readings("{} 00:00{}".format(*zoned))
-        value = _with_colons(value)
+    if not (is_iso := bool(_PLAIN_ISO.match(value))):
+        zoned = _day_and_zone(value)
+        value = "{} 00:00{}".format(*zoned) if zoned else _with_colons(value)
+        is_iso = bool(_ISO.match(value)) and not _EARLY_FRACTION.match(value)
     with suppress(ValueError):
-        if _ISO.match(value) and not _EARLY_FRACTION.match(value):
+        if is_iso:
             moment = datetime.fromisoformat(value)
             # The first and last years stand for "no date", and overflow in another time zone.
             return readings(moment) if MINYEAR < moment.year < MAXYEAR else {}
@@ -156,10 +157,12 @@ class Calendar:
         last: date | None = None,
     ) -> None:
         self._readings = {value: readings(value) for value in dict.fromkeys(values)}
-        hyphened = [text for text in self._readings if _HYPHENED_CLOCK.match(str(text), 10)]
+        hyphened = [
+            v for v in self._readings if isinstance(v, str) and _HYPHENED_CLOCK.match(v, 10)
+        ]
         if not all(map(is_whole_day, hyphened)):
             # One such as 2024-03-31-17:45 shows that the others have a time of day too.
-            self._readings |= {v: readings(_HYPHENED_CLOCK.sub(" ", str(v))) for v in hyphened}
+            self._readings |= {v: readings(_HYPHENED_CLOCK.sub(" ", v)) for v in hyphened}
         self.remark = ""
         self._stated = order
         self._proven = {

@@ -119,6 +119,8 @@ class Wanted:
     incidental: Sequence[str] = ()
     chosen: Sequence[tuple[str, str]] = ()
     """The user's pairs of a name and a heading."""
+    dispensable: Sequence[str] = ()
+    """Required columns that help to find the table, but that a reader can do without."""
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -112,8 +112,8 @@ def find_columns(source: TableSource, wanted: Wanted, choices: Choices) -> Colum
     return settle_columns(Columns(open_table(source, wanted, choices), wanted, choices))
 
 
-def settle_columns(columns: Columns, dispensable: Sequence[str] = ()) -> Columns:
-    """Find each column that is not placed yet. `dispensable` required ones may be absent."""
+def settle_columns(columns: Columns) -> Columns:
+    """Find each column that is not placed yet."""
     wanted = columns.wanted
     for name in wanted.names:
         columns.take_own(name)
@@ -124,10 +124,7 @@ def settle_columns(columns: Columns, dispensable: Sequence[str] = ()) -> Columns
         elif candidates and name not in wanted.incidental:
             columns.ask_which(name, candidates)
     for name in wanted.names:
-        if name in dispensable:
-            columns.check_misspelt(name)
-        else:
-            columns.check_absent(name)
+        columns.check_absent(name)
     for name, position in list(columns.places.items()):
         if _is_incidental(name, columns) and columns.cells.has_fault(position):
             columns.release(name)

@@ -260,6 +260,7 @@ def test_the_parts_are_found_by_their_links(book, read, folder):
         read(moved)
 
 
+@pytest.mark.filterwarnings("ignore::mspi_jax.errors.InputWarning")
 def test_day_numbers_count_from_the_workbooks_own_first_day(book, read):
     path = FAULTS / "serial_1904.xlsx"
     assert cells(path)[0] == (None, "2022-03-01 00:00:00")
