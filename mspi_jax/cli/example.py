@@ -11,21 +11,36 @@ from mspi_jax.errors import InputError, Origin
 from mspi_jax.files.output import to_json, write_file
 from mspi_jax.results import Table
 
-SUMMARY = "Write a starter system table, failure log or records."
+SUMMARY = "Write a starter system table, failure log, records, or a plant's workbook."
 
 
 class _Starter(NamedTuple):
-    file: str
+    sheets: dict[str, str]
+    """The file in `data/` for each sheet's name."""
     next_step: str
 
 
 _STARTERS = {
-    "system": _Starter("starter.csv", "Put in your own modes, then run `mspi assess` on it."),
+    "system": _Starter(
+        {"system": "starter.csv"}, "Put in your own modes, then run `mspi assess` on it."
+    ),
     "log": _Starter(
-        "log.csv", "Put in your own failures, then run `mspi forecast` on it with a --horizon."
+        {"log": "log.csv"},
+        "Put in your own failures, then run `mspi forecast` on it with a --horizon.",
     ),
     "records": _Starter(
-        "records.csv", "Put in your own periods, then run `mspi track` on your system and on it."
+        {"records": "records.csv"},
+        "Put in your own periods, then run `mspi track` on your system and on it.",
+    ),
+    "plant": _Starter(
+        {
+            "Systems": "plant_systems.csv",
+            "Failures": "plant_failures.csv",
+            "Use": "plant_use.csv",
+            "Out of service": "plant_out_of_service.csv",
+            "Critical": "plant_critical.csv",
+        },
+        "Put in your own plant, then run `mspi track` on it with --report FILE.html.",
     ),
 }
 _OTHER_WORKBOOKS = (".xls", ".xlsb", ".xlsm", ".ods")
@@ -42,31 +57,42 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--table",
         choices=tuple(_STARTERS),
         default="system",
-        help="a system for assess, a log for forecast, or that system's records for track "
-        "(default %(default)s)",
+        help="a system for assess, a log for forecast, that system's records for track, or a "
+        "plant's whole workbook for track (default %(default)s)",
     )
 
 
 def write_example(options: argparse.Namespace) -> None:
     starter, target = _STARTERS[options.table], options.output or options.target
-    text = files("mspi_jax").joinpath("data", starter.file).read_text(encoding="utf-8")
-    header, *rows = ([_typed(cell) for cell in row] for row in csv.reader(text.splitlines()))
+    texts = {
+        sheet: files("mspi_jax").joinpath("data", file).read_text(encoding="utf-8")
+        for sheet, file in starter.sheets.items()
+    }
     suffix = os.path.splitext(target or "")[1].lower()
+    if len(texts) > 1 and (suffix != ".xlsx" or options.format == "json"):
+        raise InputError("a plant has several sheets; give a FILE.xlsx, and no --format")
     if suffix in _OTHER_WORKBOOKS or (suffix == ".xlsx" and options.format == "json"):
         problem = "a workbook is written as .xlsx, and without --format; choose that, or .csv"
         raise InputError(problem, Origin(target))
-    if options.format == "json":
-        text = to_json(Table(tuple(dict(zip(map(str, header), row, strict=True)) for row in rows)))
-    elif suffix == ".tsv":
-        text = text.replace(",", "\t")
     if suffix == ".xlsx":
-        from mspi_jax.files.xlsx import to_xlsx
+        from mspi_jax.files.xlsx import to_workbook
 
-        write_file(target, to_xlsx(options.table, [header, *rows]), force=options.force)
+        sheets = {sheet: _rows(text) for sheet, text in texts.items()}
+        write_file(target, to_workbook(sheets), force=options.force)
     else:
+        [text] = texts.values()
+        if options.format == "json":
+            header, *rows = _rows(text)
+            text = to_json(Table(tuple(dict(zip(map(str, header), r, strict=True)) for r in rows)))
+        elif suffix == ".tsv":
+            text = text.replace(",", "\t")
         emit(text, target, force=options.force)
     if target:
         tell(f"Wrote {target}. {starter.next_step}")
+
+
+def _rows(text: str) -> list[list[str | float | None]]:
+    return [list(map(_typed, row)) for row in csv.reader(text.splitlines())]
 
 
 def _typed(cell: str) -> str | float | None:

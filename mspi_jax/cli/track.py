@@ -8,17 +8,26 @@ from mspi_jax.cli import reading
 from mspi_jax.cli.command import Answer, Command
 from mspi_jax.errors import InputError
 
+_TABLES = (
+    *("index", "status", "changes", "modes", "failures", "alternatives"),
+    *("margins", "outlook", "parameters"),
+)
+
 
 def _add_arguments(parser: argparse.ArgumentParser) -> None:
     reading.add_system(parser, optional=False)
-    parser.add_argument(
+    records = parser.add_argument(
         "records",
         metavar="RECORDS",
-        help="a table with the columns period, mode and observed, and perhaps exposure and system",
+        nargs="+",
+        help="tables of failures, use, hours out of service and critical hours, each known by its "
+        "columns (default: the other sheets of the SYSTEM workbook)",
     )
+    # With nargs="*", Python 3.11 would refuse records that follow an option.
+    records.required = False
     shared.add_priors(parser)
     shared.add_treatments(parser)
-    shared.add_table(parser, "index", "modes", "failures", "outlook", "parameters")
+    shared.add_table(parser, *_TABLES)
 
     group = parser.add_argument_group("periods")
     group.add_argument(
@@ -41,6 +50,12 @@ def _add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--date-order", choices=("dmy", "mdy", "ymd"), help="how to read a date such as 01/02/24"
     )
+    group.add_argument(
+        "--missing-hours",
+        choices=("zero", "baseline"),
+        help="a train's hours out of service in a period for which a list has no row (default: "
+        "zero, but baseline for a train with no row at all)",
+    )
 
     group = parser.add_argument_group(
         "the outlook",
@@ -50,7 +65,13 @@ def _add_arguments(parser: argparse.ArgumentParser) -> None:
         "--ahead",
         type=shared.whole_number,
         metavar="Q",
-        help="also give the probability of each colour in the next Q periods",
+        help="also give the margins, and the probability of each colour, in the next Q periods",
+    )
+    group.add_argument(
+        "--plan",
+        metavar="FILE",
+        help="failures and hours out of service that are foreseen, with the columns period, mode "
+        "and observed; --ahead then defaults to its last period",
     )
     shared.add_scenarios(group)
     shared.add_tolerance(group)
@@ -68,22 +89,32 @@ def _add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _run(options: argparse.Namespace) -> Answer:
     from mspi_jax.analyses.track import track
-    from mspi_jax.files.records import read_records
+    from mspi_jax.files.record_tables import holds_records
+    from mspi_jax.files.records import as_plan, both_from, read_records
     from mspi_jax.files.tabular.choices import sharing
+    from mspi_jax.files.tabular.columns import warn
     from mspi_jax.views.track import cautions
 
-    if options.table == "outlook" and options.ahead is None:
-        raise InputError("--table outlook needs --ahead Q, the number of periods to look ahead")
+    if options.table in ("margins", "outlook") and options.ahead is options.plan is None:
+        raise InputError(
+            f"--table {options.table} needs --ahead Q, the number of periods to look ahead"
+        )
     periods = {name: getattr(options, name) for name in ("start", "end", "period", "date_order")}
     with sharing(**reading.keywords(options)) as keywords:
         systems = reading.systems(options, keywords)
-        records = read_records(options.records, **periods, **keywords)
+        records = read_records(options.records or both_from(options.file)[1], **periods, **keywords)
+        plan = options.plan and as_plan(options.plan, records.scale, options.date_order, **keywords)
+    if options.records and options.file not in options.records and holds_records(options.file):
+        warn([f"{options.file}: its own records are not read; name it among the RECORDS too"])
     result = track(
-        systems if options.system is None else systems[0],
+        systems,
         records,
         options.prior,
         window=options.window,
+        missing_hours=options.missing_hours,
+        subset=options.system is not None or options.unit is not None,
         ahead=options.ahead,
+        plan=plan,
         treatments=options.treatment,
         scenarios=options.scenario,
         tolerance=options.tolerance,

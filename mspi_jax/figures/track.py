@@ -1,21 +1,24 @@
-"""The index against time, with the failures behind it and the outlook after it."""
+"""The index against time, with the failures and hours behind it and the outlook after it."""
 
 import math
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
 from mspi_jax.analyses.track import Tracking
-from mspi_jax.figures.selection import first_or, heading
-from mspi_jax.figures.style import legend_below, line_style, literal, new_figure
+from mspi_jax.figures.selection import first_or, heading, system_of
+from mspi_jax.figures.style import line_style, literal, placed_figure
 from mspi_jax.index.colours import COLOURS, Thresholds
 from mspi_jax.plant.history import History
 from mspi_jax.results import Table
 
 _TINTS = ("#CFE8DD", "#FFFFFF", "#FAF0B4", "#F4C7C0")
-_MOST_MODES, _MOST_TICKS, _MOST_MARKERS = 8, 7, 40
+_MOST_MODES, _MOST_TRAINS, _MOST_TICKS, _MOST_MARKERS = 8, 4, 7, 40
+# The layout, in inches.
+_WIDTH, _LEFT, _RIGHT, _OUTLOOK = 7.5, 1.2, 0.75, 1.3
+_INDEX_HEIGHT, _LINE_HEIGHT, _LEGEND_LINE = 2.1, 0.24, 0.19
+_LEGEND_COLUMNS = 4
 
 
 def index_history(
@@ -25,61 +28,106 @@ def index_history(
     system: str | None = None,
     scenario: str | None = None,
 ) -> Figure:
-    """The index of each period of a `result`, over the colour bands, with the failures below.
+    """The index of each period of a `result`, with the failures and hours out of service below.
 
-    An outlook follows on the right. `system`, `treatment` and the outlook's `scenario` are by
-    default the first.
+    Under the rules, a faint line is the index before them. An outlook follows on the right. By
+    default the worst `system` is drawn, with the first `treatment` and the outlook's first
+    `scenario`. A system's name may include its unit, as `Unit 1 EAC` does.
     """
     shown = first_or(result, system=system, treatment=treatment)
-    first = shown.rows[0]
-    labels = {name: first[name] for name in ("system", "treatment") if name in first}
-    [history] = (each for each in result._histories if each.system.name == first.get("system", ""))
-    outlook = result.outlook.where(**labels)
-    counts = history.observed * [mode.kind != "unavailability" for mode in history.system.modes]
-    failing = sorted(np.argsort(-counts.sum(axis=0), kind="stable")[:_MOST_MODES].tolist())
-    failing = [column for column in failing if counts[:, column].any()]
-
-    strip_height = 0.22 * max(len(failing), 1) + 0.1
-    figure, axes = new_figure(2, 2 if outlook else 1, width=7.5, height=4.4 + strip_height)
-    grid = axes[0].get_gridspec()
-    grid.set_height_ratios([3, strip_height])  # type: ignore[union-attr]
-    main, strip = axes[0], axes[len(axes) // 2]
+    labels = system_of(shown)
+    [history] = (each for each in result._histories if each.labels == labels)
+    outlook = result.outlook.where(**labels, treatment=shown.rows[0]["treatment"])
+    hours = np.array([mode.kind == "unavailability" for mode in history.system.modes])
+    totals = history.observed.sum(axis=0)
+    failing = _largest(totals * ~hours, _MOST_MODES)
+    trains = _largest(totals * hours, _MOST_TRAINS)
     priors = [prior for (prior,) in shown.groups("prior")]
-    _draw_index(main, shown, history, priors)
-    _draw_bands(main, result.thresholds, [row["index"] for row in shown])
-    _draw_failures(strip, history, failing)
-    ticks = _ticks(history.now, _MOST_TICKS - bool(outlook))
-    for panel in (main, strip):
-        panel.set_xlim(-0.5, history.now + 0.5)
-        panel.set_xticks(ticks, [str(history.label(t)) * (panel is strip) for t in ticks], size=9)
-    if outlook:
-        grid.set_width_ratios([3.2, 1])  # type: ignore[union-attr]
-        _draw_outlook(axes[1], first_or(outlook, scenario=scenario), history, priors)
-        axes[3].remove()
 
-    modes = int(counts.any(axis=0).sum())
-    some = f"{len(failing)} of {modes} failing modes" * (modes > len(failing))
-    title = heading(shown, "under the rules" * bool(result.rules), some)
+    # Beside the priors, the legend has at most six entries.
+    entries = len(priors) + 4 + 2 * bool(result.rules)
+    figure, (main, *aside, strip) = _panels(
+        max(len(failing), 1) + len(trains), entries, with_outlook=bool(outlook)
+    )
+    values = _draw_index(main, shown, history, priors)
+    _draw_bands(main, result.thresholds, values)
+    _draw_revisions(main, history)
+    names = _draw_failures(strip, history, failing)
+    names += _draw_hours(strip, history, trains, len(names))
+    strip.set_yticks(range(len(names)), names, size=8)
+    strip.set_ylim(len(names) - 0.45, -0.55)
+    strip.grid(False, axis="y")
+    ticks = _ticks(history.now, _MOST_TICKS - bool(outlook))
+    main.set(xlim=(-0.5, history.now + 0.5), xticks=[])
+    strip.set_xlim(-0.5, history.now + 0.5)
+    strip.set_xticks(ticks, [str(history.label(tick)) for tick in ticks], size=9)
+    if outlook:
+        _draw_outlook(aside[0], first_or(outlook, scenario=scenario), history, priors)
+
+    hidden = np.count_nonzero(totals) - len(failing) - len(trains)
+    title = heading(shown, "under the rules" * bool(result.rules))
+    title += f", less {hidden} minor modes" * bool(hidden)
     figure.suptitle(f"The index through time: {literal(title, 66)}", size=11)
-    legend_below(figure, columns=4)
+    pairs = (zip(*panel.get_legend_handles_labels(), strict=True) for panel in (main, strip))
+    legend = {label: handle for own in pairs for handle, label in own}
+    figure.legend(
+        legend.values(),
+        legend,
+        loc="lower center",
+        ncols=_LEGEND_COLUMNS,
+        frameon=False,
+        fontsize=8,
+    )
     return figure
 
 
-def _draw_index(panel: Axes, shown: Table, history: History, priors: list[str]) -> None:
+def _largest(totals: np.ndarray, most: int) -> list[int]:
+    """The columns of the largest totals above 0, in their own order."""
+    return sorted(at for at in np.argsort(-totals, kind="stable")[:most].tolist() if totals[at])
+
+
+def _panels(lines: int, entries: int, *, with_outlook: bool) -> tuple[Figure, list[Axes]]:
+    """The index, perhaps the outlook beside it, and below a strip of so many `lines`."""
+    bottom = 0.42 + _LEGEND_LINE * math.ceil(entries / _LEGEND_COLUMNS)
+    strip = _LINE_HEIGHT * lines + 0.06
+    middle = bottom + strip + 0.1
+    width = _WIDTH - _LEFT - _RIGHT - (_OUTLOOK + 0.3) * with_outlook
+    boxes = [(_LEFT, middle, width, _INDEX_HEIGHT), (_LEFT, bottom, width, strip)]
+    if with_outlook:
+        boxes.insert(1, (_WIDTH - _OUTLOOK - 0.2, middle + 0.25, _OUTLOOK, _INDEX_HEIGHT - 0.45))
+    return placed_figure(_WIDTH, middle + _INDEX_HEIGHT + 0.38, boxes)
+
+
+def _draw_index(panel: Axes, shown: Table, history: History, priors: list[str]) -> list[float]:
+    """Returns the values that were drawn."""
     places = {history.label(place): place for place in range(len(history.periods))}
     size = 4 if len(places) <= _MOST_MARKERS else 0
-    for (prior,), rows in shown.groups("prior").items():
-        index = np.full(len(places), np.nan)
-        index[[places[row["period"]] for row in rows]] = [row["index"] for row in rows]
-        style = line_style(priors.index(prior), markersize=size, linewidth=1.3)
-        panel.plot(index, **style, label=literal(prior, 20))
+    columns = [name for name in ("index", "index_before_rules") if name in shown.columns]
+    for column in columns:
+        for (prior,), rows in shown.groups("prior").items():
+            index = np.full(len(places), np.nan)
+            index[[places[row["period"]] for row in rows]] = [row[column] for row in rows]
+            style = line_style(priors.index(prior), markersize=size, linewidth=1.3)
+            if column == "index":
+                panel.plot(index, **style, label=literal(prior, 20))
+            else:
+                style |= {"marker": "", "linestyle": "-", "linewidth": 3, "alpha": 0.25}
+                panel.plot(index, **style, label="before the rules" * (prior == priors[0]))
     if tripped := [row for row in shown if "backstop" in (row.get("changed_by") or "")]:
         points = [places[row["period"]] for row in tripped], [row["index"] for row in tripped]
         panel.plot(*points, "o", ms=9, mfc="none", mec="black", label="white by the backstop")
     if history.window > 1:
         full = min(history.window - 1, len(places)) - 0.5
-        look = {"facecolor": "none", "edgecolor": "0.75", "hatch": "//", "linewidth": 0}
+        look = {"facecolor": "none", "edgecolor": "0.85", "hatch": "//", "linewidth": 0}
         panel.axvspan(-0.5, full, **look, label="window not yet full")  # type: ignore[arg-type]
+    return [row[column] for row in shown for column in columns]
+
+
+def _draw_revisions(panel: Axes, history: History) -> None:
+    for revision in history.revisions[1:]:
+        if revision.first <= history.now:
+            look = {"color": "0.2", "linestyle": "--", "linewidth": 0.8}
+            panel.axvline(revision.first - 0.5, **look, label="PRA revised")  # type: ignore[arg-type]
 
 
 def _draw_bands(panel: Axes, thresholds: Thresholds, values: list[float]) -> None:
@@ -101,8 +149,11 @@ def _draw_bands(panel: Axes, thresholds: Thresholds, values: list[float]) -> Non
     panel.grid(False)
 
 
-def _draw_failures(panel: Axes, history: History, columns: list[int]) -> None:
-    """A cross for each period's failures, and a bar for as long as they are in the window."""
+def _draw_failures(panel: Axes, history: History, columns: list[int]) -> list[str]:
+    """A cross for each period's failures, and a bar for as long as they are in the window.
+
+    Returns the name of each line.
+    """
     for line, column in enumerate(columns):
         places = np.flatnonzero(history.observed[:, column])
         ends = places + history.window - 0.5
@@ -113,10 +164,22 @@ def _draw_failures(panel: Axes, history: History, columns: list[int]) -> None:
                 panel.annotate(
                     f"{count:.0f}", (place, line), (4, 1), "data", "offset points", size=7
                 )
-    names = [literal(history.system.modes[column].name, 16) for column in columns]
-    panel.set_yticks(range(max(len(names), 1)), names or ["no failures"], size=8)
-    panel.set_ylim(max(len(names), 1) - 0.5, -0.5)
-    panel.grid(False, axis="y")
+    return [literal(history.system.modes[column].name, 16) for column in columns] or ["no failures"]
+
+
+def _draw_hours(panel: Axes, history: History, columns: list[int], first_line: int) -> list[str]:
+    """A bar for each period's hours out of service, on one scale for all trains."""
+    places, most = np.arange(len(history.periods)), history.observed[:, columns].max(initial=0)
+    for line, column in enumerate(columns, first_line):
+        hours, foot = history.observed[:, column], line + 0.45
+        # One stepped outline draws far quicker than a rectangle for each period.
+        edges = np.column_stack([places - 0.35, places + 0.35]).ravel()
+        tops = np.column_stack([foot - 0.85 * hours / most, np.full(len(places), foot)]).ravel()
+        look = {"step": "post", "color": "#E69F00", "linewidth": 0}
+        panel.fill_between(edges, foot, tops, **look, label="hours out of service")  # type: ignore[arg-type]
+        where = panel.get_yaxis_transform()
+        panel.text(1.01, line, f"up to {hours.max():,.0f} h", transform=where, va="center", size=7)
+    return [literal(history.system.modes[column].name, 16) for column in columns]
 
 
 def _draw_outlook(panel: Axes, rows: Table, history: History, priors: list[str]) -> None:
@@ -130,7 +193,7 @@ def _draw_outlook(panel: Axes, rows: Table, history: History, priors: list[str])
     panel.set(
         xlim=(1 - 0.15 * ahead, 1.15 * ahead), ylim=(-0.03, 1.03), ylabel="chance of not green"
     )
-    panel.yaxis.set_major_formatter(PercentFormatter(1))
+    panel.set_yticks([0, 0.5, 1], ["0", "50%", "100%"], size=9)
     panel.set_title(f"outlook: {literal(rows.rows[0]['scenario'], 12)}", size=9)
 
 

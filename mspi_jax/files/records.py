@@ -1,39 +1,29 @@
-"""A plant's records: a row for each mode in each period, or a plain list of dated failures."""
+"""A plant's records, from one table or from the several in which a plant keeps them."""
 
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import cache
 
-from mspi_jax import limits
-from mspi_jax.errors import InputError, LimitError, Origin, check_number
+from mspi_jax.errors import InputError, Origin
 from mspi_jax.files.period_column import Moment, PeriodColumn, Written
-from mspi_jax.files.system import USUAL
-from mspi_jax.files.tabular.cells import as_text, bad_cell
-from mspi_jax.files.tabular.choices import ColumnChoice, Headings, as_choices
-from mspi_jax.files.tabular.columns import Columns, warn
-from mspi_jax.files.tabular.dates import from_serial
-from mspi_jax.files.tabular.grid import TableSource
-from mspi_jax.files.tabular.header import SCALES, Wanted, all_words, names_date
-from mspi_jax.files.tabular.table import Record, Sheet, find_columns, to_sheet
+from mspi_jax.files.record_rows import TableRows, table_rows
+from mspi_jax.files.record_tables import record_tables, reopener
+from mspi_jax.files.tabular.cells import bad_cell
+from mspi_jax.files.tabular.choices import ColumnChoice, Headings, sharing
+from mspi_jax.files.tabular.columns import warn
+from mspi_jax.files.tabular.grid import TableSource, is_table
+from mspi_jax.files.tabular.table import sheet_names
 from mspi_jax.plant.periods import Scale
-from mspi_jax.plant.records import Entry, Records
+from mspi_jax.plant.records import Entry, Exposure, Form, Records
+from mspi_jax.plant.sums import place_of
+from mspi_jax.results import listed
 
-_USUAL = {name: USUAL[name] for name in ("mode", "exposure", "system")} | {
-    "observed": [*USUAL["observed"], "count"],
-    "period": [
-        *("quarter", "qtr", "year quarter", "reporting period", "reporting quarter", "month"),
-        *("date", "failure date", "date of failure", "event date", "period end", "quarter end"),
-    ],
-}
-_PART_OF_YEAR = re.compile(r"(?i)q?(\d\d?)")
-_SERIAL = re.compile(r"[3-6]\d{4}(?:\.\d+)?")  # A spreadsheet's dates from 1982 to 2091.
-_COUNT = re.compile(r"\d{1,2}")
+_LISTS = (Form.FAILURES, Form.COUNTS)
 
 
 def read_records(
-    path: TableSource,
+    path: TableSource | Sequence[TableSource],
     *,
     start: str | int | date | None = None,
     end: str | int | date | None = None,
@@ -44,35 +34,104 @@ def read_records(
     sheet: Headings = (),
     encoding: str | None = None,
 ) -> Records:
-    """The records for `track`, from a table with the columns period, mode and observed.
+    """The records for `track`. Each table is known by its columns, beside a period or a date:
 
-    With a column exposure, every mode needs a row in every period. Without it the table may list
-    the failures alone. A column system tells several systems apart.
+    - failures: mode, and perhaps component, observed and exposure;
+    - use: component, demands and run_hours, and perhaps item;
+    - hours out of service: train, planned and unplanned;
+    - the reactor's hours: critical_hours.
 
-    `path` is a file's path, an open file or a DataFrame. `start` and `end` are the first and last
-    period, by default those of the rows. Dates fall in a `period`, quarter or month, and
-    `date_order` (dmy, mdy or ymd) says how to read one such as 01/02/24. `column`, `ignore`,
-    `sheet` and `encoding` are as for `read_systems`. Whatever the reader had to assume is issued
-    as an `InputWarning`.
+    Only the first is needed. Columns unit and system tell several systems apart.
+
+    `path` is a file's path, an open file, a DataFrame, or a list of those. A workbook may have a
+    table on each sheet. `start` and `end` are the first and last period, by default those of the
+    rows. Dates fall in a `period`, quarter or month, and `date_order` (dmy, mdy or ymd) says how
+    to read one such as 01/02/24. `column`, `ignore`, `sheet` and `encoding` are as for
+    `read_systems`. Whatever the reader had to assume is issued as an `InputWarning`.
     """
-    choices = as_choices(column, ignore, sheet, encoding)
-    optional = ("observed", "exposure", "system", "year")
-    wanted = Wanted(("period", "mode"), optional, _USUAL, ("year",), choices.columns)
-    columns = find_columns(path, wanted, choices)
-    _check_columns(columns)
-    table = to_sheet(columns, ("observed", "exposure"))
-    table.warn()
-    if not table.records and None in (start, end):
-        problem = "the records have no rows; if nothing failed, give --start and --end"
-        raise InputError(problem, Origin(table.file))
-
-    written = [_written(record, table) for record in table.records]
     ends = {
         name: value if isinstance(value, date) else str(value).strip()
         for name, value in (("start", start), ("end", end))
         if value is not None
     }
-    periods = PeriodColumn([*written, *ends.values()], period, date_order)
+    with sharing(column=column, ignore=ignore, sheet=sheet, encoding=encoding) as keywords:
+        tables = _tables(path, keywords)
+    if len(ends) < 2 and not any(table.written for table in tables):
+        problem = "the records have no rows; if nothing failed, give --start and --end"
+        raise InputError(problem, Origin(tables[0].sheet.file))
+    records = _gather(tables, ends, period, date_order)
+    within = _within_ends(records)
+    for table in (table for table in tables if table.form is Form.FAILURES and records.is_list):
+        warn([f"{table.sheet.file}: there is no column observed, so each row is one failure"])
+    warn(f"{records.file}: {note}" for note in _notes(records, within))
+    return within
+
+
+def both_from(workbook: object) -> tuple[TableSource, TableSource]:
+    """A plant's one workbook twice over: for its system table, and for its records."""
+    if not is_table(workbook):
+        raise InputError("give the records too, or one workbook that has the systems and them")
+    reopen = reopener(workbook)
+    if not sheet_names(reopen()):
+        raise InputError("the records are missing; give their files too, or one workbook with all")
+    return reopen(), reopen()
+
+
+def as_plan(
+    given: Records | TableSource,
+    scale: Scale,
+    date_order: str | None = None,
+    column: ColumnChoice = None,
+) -> Records:
+    """What is foreseen or feared: a list of failures and hours, on the `scale` of the records."""
+    if not isinstance(given, Records):
+        with sharing(column=column) as keywords:
+            tables = _tables(given, keywords)
+        given = _gather(tables, {}, "month" if scale is Scale.MONTH else "quarter", date_order)
+    if not given.is_list:
+        problem = "a plan is a list with the columns period (or date), mode and observed"
+        fix = "give it no exposure, and keep it in a file of its own"
+        raise InputError(f"{problem}; {fix}", Origin(given.file))
+    return given
+
+
+def _tables(
+    path: TableSource | Sequence[TableSource], keywords: Mapping[str, ColumnChoice]
+) -> list[TableRows]:
+    sources = path if isinstance(path, list | tuple) else [path]
+    return list(map(table_rows, record_tables(sources, keywords["column"])))  # type: ignore[arg-type]
+
+
+def _gather(
+    tables: Sequence[TableRows], ends: Mapping[str, Written], period: str, date_order: str | None
+) -> Records:
+    """The rows of all tables, on one scale of periods."""
+    entries: list[Entry] = []
+    exposures: list[Exposure] = []
+    repeats, scales = _Repeats(), {}
+    stated: dict[str, int] = {}
+    for table in [table for table in tables if table.written] or tables[: bool(ends)]:
+        periods = PeriodColumn([*table.written, *ends.values()], period, date_order)
+        moments, stated = _moments(table, periods, ends)
+        scales[periods.scale] = table.sheet.file
+        rows = list(table.read(moments, periods.scale))
+        own = [row for row in rows if isinstance(row, Entry)]
+        if table.form in _LISTS:
+            repeats.check(table, own, moments, periods.scale)
+        entries += own
+        exposures += (row for row in rows if isinstance(row, Exposure))
+    if len(scales) > 1:
+        problem = "the periods are numbered here and dated in another table; write all in one way"
+        raise InputError(problem, Origin(scales[Scale.NUMBER]))
+    file = listed(table.sheet.file.partition(", sheet ")[0] for table in tables)
+    scale = next(iter(scales), Scale.NUMBER)
+    return Records(file, scale, entries, exposures, stated.get("start"), stated.get("end"))
+
+
+def _moments(
+    table: TableRows, periods: PeriodColumn, ends: Mapping[str, Written]
+) -> tuple[list[Moment], dict[str, int]]:
+    """When each row is, and the periods of the `ends`."""
     read = cache(periods.read)
 
     def moment(name: str, value: Written, origin: Origin | None = None) -> Moment:
@@ -81,131 +140,87 @@ def read_records(
         except ValueError as error:
             raise bad_cell(name, value, error, origin) from None  # type: ignore[arg-type]
 
-    pairs = zip(written, table.records, strict=True)
+    pairs = zip(table.written, table.sheet.records, strict=True)
     moments = [moment("period", value, record.origin) for value, record in pairs]
-    stated = {name: moment(name, value).period for name, value in ends.items()}
-    entries = list(
-        map(_entry, table.records, moments, ["observed" in table.columns] * len(moments))
-    )
-    records = Records(
-        file=table.file,
-        scale=periods.scale,
-        entries=entries,
-        start=stated.get("start"),
-        end=stated.get("end"),
-        complete=any(each.exposure is not None for each in entries),
-        counted="observed" in table.columns,
-    )
-    _check_systems(entries)
-    _check_repeats(records, moments)
-    within = _within_ends(records)
-    warn(f"{table.file}: {note}" for note in _notes(records, within))
-    return within
+    return moments, {name: moment(name, value).period for name, value in ends.items()}
 
 
-def _check_columns(columns: Columns) -> None:
-    """Refuse a table in which a row might be taken for one failure though it says otherwise."""
-    if "observed" not in columns.places:
-        for position in columns.free:
-            cells = [as_text(cell) for cell in columns.cells.column(position)]
-            if any(cells) and all(_COUNT.fullmatch(cell) for cell in cells if cell):
-                columns.ask(
-                    f"no column is named observed, but `{columns.headings[position]}` may be",
-                    (columns.option("observed", position), ""),
-                    (columns.ignoring(position), "if each row is one failure"),
+class _Repeats:
+    """The rows of the lists so far, against which a further list is checked."""
+
+    def __init__(self) -> None:
+        self._seen: dict[tuple[object, ...], tuple[Entry, TableRows]] = {}
+
+    def check(
+        self, table: TableRows, entries: Sequence[Entry], moments: Sequence[Moment], scale: Scale
+    ) -> None:
+        """Two rows with counts need two dates. Two failures may share one, but not a report."""
+        keys = [
+            (
+                *(name.casefold() for name in (e.unit, e.system, e.component, e.item, e.mode)),
+                moment,
+                table.remarks[e.origin.row] if table.form is Form.FAILURES else None,
+            )
+            for e, moment in zip(entries, moments, strict=True)
+        ]
+        distinct = dict(zip(keys, entries, strict=True)).values()
+        identified = _has_identifier([table.remarks[entry.origin.row] for entry in distinct])
+        twice = []
+        for entry, moment, key in zip(entries, moments, keys, strict=True):
+            earlier, its_table = self._seen.setdefault(key, (entry, table))
+            if earlier is entry:
+                continue
+            where = place_of(earlier.origin, entry.origin)
+            if table.form is Form.COUNTS:
+                problem = (
+                    f"{entry.mode} has a row for period {scale.label(entry.period)} already, in "
+                    f"{where}; remove a repeat, or add the two up in one row"
                 )
-        if "exposure" in columns.places:
-            problem = f"records with exposures need a column observed; {columns.found}"
-            raise InputError(
-                f"{problem}; add it, or give --column observed=HEADING", columns.origin
-            )
-    for name in {"observed", "exposure"} & columns.places.keys():
-        heading = columns.heading(name)
-        if re.search(r"%|\d", heading) or {"per", "cumulative", *SCALES} & set(all_words(heading)):
-            problem = f"mind the unit of `{heading}`: give each period's own plain number"
-            raise InputError(f"{problem}, under the heading {name}", columns.origin, name)
+                raise InputError(problem, entry.origin, "period")
+            if its_table is not table or (identified and moment.day):
+                fix = "remove it, or tell two failures apart in some column"
+                raise InputError(f"this row repeats {where} in every cell; {fix}", entry.origin)
+            twice += [f"row {entry.origin.row} repeats {where}"] * bool(moment.day)
+        if twice:
+            warn([f"{table.sheet.file}: {listed(twice, 3)}; each counts as a failure"])
 
 
-def _written(record: Record, table: Sheet) -> Written:
-    """The period's cell, joined to the year's where it holds only a quarter or month of that."""
-    for name in ("period", "mode", "observed"):
-        if name in table.columns and record.raw(name) is None:
-            fix = "give 0 if there were none" if name == "observed" else "fill it in"
-            problem = f"{name} is empty; {fix}, or remove a row of totals or remarks"
-            raise InputError(problem, record.origin, name)
-    if isinstance(value := record.raw("period"), date):
-        return value
-    text = str(record.text("period"))
-    if _SERIAL.fullmatch(text) and names_date(table.headings["period"]):
-        return from_serial(float(text))
-    if "year" in table.columns and (part := _PART_OF_YEAR.fullmatch(text)):
-        monthly = "month" in all_words(table.headings["period"])
-        year = record.text("year") or "an empty year, "
-        return f"{year}-{int(part[1]):02}" if monthly else f"{year}Q{part[1]}"
-    return text
-
-
-def _entry(record: Record, moment: Moment, counted: bool) -> Entry:
-    origin, exposure = record.origin, record.number("exposure")
-    observed = (
-        check_number("observed", record.number("observed"), origin=origin) if counted else 1.0
-    )
-    if exposure is not None and check_number("exposure", exposure, origin=origin) > limits.EXPOSURE:
-        problem = f"exposure is past the limit of {limits.EXPOSURE:g}; check its unit"
-        raise LimitError(problem, origin, "exposure")
-    system, mode = record.text("system") or "", str(record.text("mode"))
-    return Entry(system, moment.period, mode, observed, exposure, origin)
-
-
-def _check_systems(entries: Sequence[Entry]) -> None:
-    unnamed = [each for each in entries if not each.system]
-    if 0 < len(unnamed) < len(entries):
-        problem = "system is empty, though other rows have one; name the system in every row"
-        raise InputError(problem, unnamed[0].origin, "system")
-
-
-def _check_repeats(records: Records, moments: Sequence[Moment]) -> None:
-    """A list may have several dates in a period, and one with no counts a row for each failure."""
-    seen: dict[tuple[object, ...], tuple[Entry, Moment]] = {}
-    for entry, moment in zip(records.entries if records.counted else (), moments, strict=False):
-        when = moment.period if records.complete else moment
-        key = entry.system.casefold(), entry.mode.casefold(), when
-        earlier, then = seen.setdefault(key, (entry, moment))
-        if earlier is not entry:
-            fix = "remove a repeat, or add the two up in one row"
-            if then.day and moment.day and then.day.month != moment.day.month:
-                fix += ", or give --period month if the records are monthly"
-            problem = (
-                f"{entry.mode} has a row for period {records.scale.label(entry.period)} already, "
-                f"in row {earlier.origin.row}; {fix}"
-            )
-            raise InputError(problem, entry.origin, "period")
+def _has_identifier(remarks: Sequence[Sequence[str]]) -> bool:
+    """Whether an unread column differs in every distinct row, as a report's number does."""
+    columns = zip(*remarks, strict=True)
+    return len(remarks) > 1 and any(all(own) and len(set(own)) == len(own) for own in columns)
 
 
 def _within_ends(records: Records) -> Records:
     """The records less the rows before `start` and after `end`."""
-    span = records.span(records.entries)
+    span = records.span(records.rows)
     if not span:
         first, last = records.scale.label(span.start), records.scale.label(span.stop - 1)
         problem = f"the records would run from {first} back to {last}; check --start and --end"
         raise InputError(problem, Origin(records.file))
-    kept = [each for each in records.entries if each.period in span]
-    if records.complete and kept:
-        return replace(records, entries=kept)
-    # A list has no rows for a quiet period, so all its systems share one span.
-    return replace(records, entries=kept, start=span.start, end=span[-1])
+    kept = replace(
+        records,
+        entries=[each for each in records.entries if each.period in span],
+        exposures=[each for each in records.exposures if each.period in span],
+    )
+    if records.is_list:
+        # A list has no rows for a quiet period, so all its systems share one span.
+        return replace(kept, start=span.start, end=span[-1])
+    if kept.is_list:
+        label = records.scale.label
+        problem = f"there is no row for any month from {label(span[0])} to {label(span[-1])}"
+        raise InputError(f"{problem}; check --start and --end", Origin(records.file))
+    return kept
 
 
 def _notes(records: Records, within: Records) -> Iterator[str]:
-    span, label = within.span(within.entries), records.scale.label
+    span, label = within.span(within.rows), records.scale.label
     extent = f"from {label(span[0])} to {label(span[-1])}"
-    if left_out := len(records.entries) - len(within.entries):
+    if left_out := len({row.origin for row in records.rows} - {row.origin for row in within.rows}):
         yield f"only the periods {extent} are used, which leaves out {left_out:,} of the rows"
-    if not records.counted:
-        yield "there is no column observed, so each row is one failure"
     quiet = len({each.period for each in within.entries}) < len(span)
     only_failures = all(each.observed for each in within.entries)
-    if not records.complete and (quiet or only_failures) and None in (records.start, records.end):
+    if records.is_list and (quiet or only_failures) and None in (records.start, records.end):
         yield (
             f"the list is taken to run {extent}, with no failure where it has no row; if the "
             "plant was watched for longer, give --start and --end"

@@ -12,7 +12,7 @@ from mspi_jax.files.tabular.table import Record
 from mspi_jax.index.system import Mode
 
 
-def effective_dates(records: Sequence[Record], date_order: str | None) -> dict[Record, date]:
+def effective_dates(records: Sequence[Record]) -> dict[Record, date]:
     """The day from which each dated row holds. A quarter or a month stands for its first day."""
     cells: dict[Record, Written] = {}
     for record in records:
@@ -20,7 +20,7 @@ def effective_dates(records: Sequence[Record], date_order: str | None) -> dict[R
             cells[record] = value if isinstance(value, date) else str(record.text("effective"))
     if not cells:
         return {}
-    column, days = PeriodColumn(cells.values(), "quarter", date_order), {}
+    column, days = PeriodColumn(cells.values(), "quarter", None), {}
     for record, value in cells.items():
         try:
             moment = column.read(value)

@@ -124,7 +124,6 @@ def read_chosen(
     choices: Choices,
     pra: PraChoices,
     needed: Sequence[str] = (),
-    date_order: str | None = None,
 ) -> tuple[System, ...]:
     """As `read_systems`. A `needed` column is refused, not left out, if it makes no sense."""
     if pra.importance is None:
@@ -133,26 +132,24 @@ def read_chosen(
                 "--cdf, --top and --common-cause say how to read importances; give --importance too"
             )
         wanted = Wanted(_REQUIRED, _OPTIONAL, USUAL, (*_INCIDENTAL, "event"), choices.columns)
-        return _read(find_columns(source, wanted, choices), None, needed, date_order)
+        return _read(find_columns(source, wanted, choices), None, needed)
     from mspi_jax.files.importance import read_importances
 
     optional = ("birnbaum", *_OPTIONAL)
     wanted = Wanted(_REQUIRED[:-1], optional, USUAL, _INCIDENTAL, choices.columns)
     with sharing(column=choices) as keywords:
         columns = find_columns(source, wanted, keywords["column"])
-        return _read(columns, read_importances(pra, **keywords), needed, date_order)
+        return _read(columns, read_importances(pra, **keywords), needed)
 
 
-def _read(
-    columns: Columns, importances: Any, needed: Sequence[str], date_order: str | None
-) -> tuple[System, ...]:
+def _read(columns: Columns, importances: Any, needed: Sequence[str]) -> tuple[System, ...]:
     remarks = []
     release_measures(columns)
     while True:
         try:
             check_units(columns, _NUMERIC)
             sheet = to_sheet(columns, _NUMERIC)
-            systems = _systems(sheet, columns, importances, date_order)
+            systems = _systems(sheet, columns, importances)
         except InputError as error:
             pair = next((names for names in _DOUBTFUL if error.column in names), ())
             doubtful = [name for name in pair if name in columns.places]
@@ -171,9 +168,7 @@ def _read(
             return systems
 
 
-def _systems(
-    sheet: Sheet, columns: Columns, importances: Any, date_order: str | None
-) -> tuple[System, ...]:
+def _systems(sheet: Sheet, columns: Columns, importances: Any) -> tuple[System, ...]:
     if not sheet.records:
         problem = "the table has no rows below its header; add one for each failure mode"
         raise InputError(problem, Origin(sheet.file))
@@ -183,7 +178,7 @@ def _systems(
         groups.setdefault((_key(record, "unit"), _key(record, "system")), []).append(record)
     check_named(sheet.records)
     try:
-        days = effective_dates(sheet.records, date_order)
+        days = effective_dates(sheet.records)
     except InputError as error:
         # With one row for each mode there is no revision, so the column may mean something else.
         if any(len({_key(row, "mode") for row in own}) < len(own) for own in groups.values()):

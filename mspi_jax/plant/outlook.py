@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 from mspi_jax.engines.interface import Engine
 from mspi_jax.engines.outcomes import colour_rows
-from mspi_jax.errors import InputError
 from mspi_jax.families.prior_set import PriorSet
 from mspi_jax.index.applied import AppliedPriors
-from mspi_jax.index.arguments import Names, label, prefix
+from mspi_jax.index.arguments import Names, prefix
 from mspi_jax.index.cases import Subject, build_cases
 from mspi_jax.index.colours import Thresholds
 from mspi_jax.index.problem import Cuts
@@ -40,15 +39,15 @@ def look_ahead(
     rules: Rules,
 ) -> Outlook:
     """A row for each system, period ahead, treatment, scenario and prior."""
-    systems = [each.system for each in histories]
-    if all(mode.kind == "unavailability" for system in systems for mode in system.modes):
-        raise InputError("an outlook needs a demand or rate mode, whose failures it foresees")
-    # Once every recorded period has left, all later windows are alike.
-    windows = [(each, q) for each in histories for q in range(1, min(ahead, each.window) + 1)]
+    if all(mode.kind == "unavailability" for each in histories for mode in each.system.modes):
+        return Outlook([], ["There is no demand or rate mode, so the outlook is left out."], {})
+    windows = [
+        (each, q) for each in histories for q in range(1, min(ahead, each.settled_ahead) + 1)
+    ]
     subjects = []
     for history, steps in windows:
         system, past = history.ahead(steps)
-        subjects.append(Subject(system, degraded, label(history.system, systems), past))
+        subjects.append(Subject(system, degraded, history.labels, past))
     applied = AppliedPriors([s.system for s in subjects], sets, named=named, whole_demands=False)
     cases = build_cases(applied, subjects, treatments, scenarios, rules=rules)
     solutions = [only for [only] in engine.solve(cases, Cuts.of(thresholds, rules))]
@@ -57,13 +56,13 @@ def look_ahead(
     for case, solution in zip(cases, solutions, strict=True):
         by_window[windows[case.study.system]] += colour_rows(case, solution)
     rows = [
-        {**label(each.system, systems), "ahead": q, **row, "period": each.label(each.now + q)}
+        {**each.labels, "ahead": q, **row, "period": each.label(each.now + q)}
         for each in histories
         for q in range(1, ahead + 1)
-        for row in by_window[each, min(q, each.window)]
+        for row in by_window[each, min(q, each.settled_ahead)]
     ]
     notes = [f"In the outlook: {note}" for note in engine.notes(cases, solutions)]
-    notes += (prefix(label(h.system, systems)) + n for h in histories for n in _exposure_notes(h))
+    notes += (prefix(each.labels) + note for each in histories for note in _exposure_notes(each))
     settings = {
         f"outlook's {name}": text for name, text in engine.describe(cases, solutions).items()
     }

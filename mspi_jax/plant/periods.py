@@ -51,6 +51,11 @@ class Scale(Enum):
         """The quarter or month of a day."""
         return day.year * self.value + (day.month - 1) * self.value // 12
 
+    def parts_of(self, period: int) -> range:
+        """The numbers of a quarter's three months. Any other period is its own one part."""
+        parts = 3 if self is Scale.QUARTER else 1
+        return range(period * parts, (period + 1) * parts)
+
     def first_day(self, period: int) -> date | None:
         """The day on which a period begins. A numbered period has none."""
         if self is Scale.NUMBER:

@@ -1,29 +1,65 @@
-"""A plant's records, and their check against the systems that they are about."""
+"""A plant's records as they were read, and which system each row is about."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from functools import cached_property
 from typing import NamedTuple
-
-import numpy as np
 
 from mspi_jax import limits
 from mspi_jax.errors import InputError, LimitError, Origin
-from mspi_jax.index.arguments import label, prefix
-from mspi_jax.index.system import Mode, System, excess
-from mspi_jax.index.window import spread
-from mspi_jax.plant.history import History
+from mspi_jax.index.system import Kind, System, full_name
 from mspi_jax.plant.periods import Scale
 from mspi_jax.results import listed
 
 
-class Entry(NamedTuple):
-    """One row of the records. `system` is empty if they have no such column."""
+class Form(Enum):
+    """The form of a table of what was observed."""
 
+    FAILURES = auto()
+    """A list in which each row is one failure."""
+    COUNTS = auto()
+    """A list in which each row says how many failures or hours it stands for."""
+    FULL = auto()
+    """A row for every mode in every period, with its exposure."""
+    OUT_OF_SERVICE = auto()
+    """A row for every train in every period, with its hours."""
+
+
+class Entry(NamedTuple):
+    """What one row observed. A name is empty if the table has no such column.
+
+    `months` are those that the row accounts for, as `Scale.parts_of` numbers them. A row of a
+    list accounts for none: it says nothing of the rest of its month.
+    """
+
+    unit: str
     system: str
     period: int
+    months: range
+    component: str
+    item: str
     mode: str
     observed: float
     exposure: float | None
+    form: Form
+    origin: Origin
+
+
+class Exposure(NamedTuple):
+    """Demands, run hours or critical hours: the exposure of the modes of that `kind`.
+
+    Critical hours name no component. `amount` is None where the cell is empty.
+    """
+
+    unit: str
+    system: str
+    period: int
+    months: range
+    component: str
+    item: str
+    kind: Kind
+    amount: float | None
     origin: Origin
 
 
@@ -32,21 +68,27 @@ class Records:
     """What `read_records` gives to `track`.
 
     `start` and `end` are periods, or None where each system has those of its own rows.
-    `complete` records have exposures, and so a row for every mode in every period. Others are a
-    list, and a `counted` one says in each row how many failures or hours it stands for.
     """
 
     file: str
     scale: Scale
     entries: Sequence[Entry]
+    exposures: Sequence[Exposure]
     start: int | None
     end: int | None
-    complete: bool
-    counted: bool
 
-    def span(self, entries: Sequence[Entry]) -> range:
-        """The periods that these entries cover, unless others were stated."""
-        periods = [each.period for each in entries]
+    @property
+    def rows(self) -> list[Entry | Exposure]:
+        return [*self.entries, *self.exposures]
+
+    @cached_property
+    def is_list(self) -> bool:
+        """Whether no row accounts for a whole month or period."""
+        return not any(row.months for row in self.rows)
+
+    def span(self, rows: Iterable[Entry | Exposure]) -> range:
+        """The periods that these rows cover, unless others were stated."""
+        periods = [each.period for each in rows]
         first = min(periods, default=0) if self.start is None else self.start
         last = max(periods, default=0) if self.end is None else self.end
         if last - first >= limits.PERIODS:
@@ -59,131 +101,90 @@ class Records:
         return range(first, last + 1)
 
 
-def system_histories(
-    records: Records, systems: Sequence[System], window: int, *, picked: bool
-) -> tuple[list[History], list[str]]:
-    """Each system's history, and notes on what had to be assumed.
+def by_system(
+    records: Records, systems: Sequence[System], *, subset: bool
+) -> tuple[list[Records], list[str]]:
+    """Each system's own records, and the names of the other systems that they mention.
 
-    If one system was `picked`, the records may be of others too. Otherwise that is an error.
+    Other systems are an error, unless `systems` are only a `subset` of the plant's.
     """
-    by_system, notes = _by_system(records, systems, picked)
-    found = []
-    for number, (system, entries) in enumerate(zip(systems, by_system, strict=True)):
-        if records.complete and not entries:
-            problem = f"there is no row for {system.name or 'the system'} in these periods"
-            fix = "add its rows, or choose other periods or another --system"
-            raise InputError(f"{problem}; {fix}", Origin(records.file))
-        periods = records.span(entries)
-        observed, exposure = _tabulate(records, system, entries, periods, window)
-        history = History(number, system, records.scale, periods, window, observed, exposure)
-        found.append(history)
-        own = (*_assumptions(records, history, entries), *history.check())
-        notes += (prefix(label(system, systems)) + note for note in own)
-    if len(ends := {each.periods[-1] for each in found}) > 1:
-        first, last = records.scale.label(min(ends)), records.scale.label(max(ends))
-        notes.append(
-            f"The systems' records end from {first} to {last}; each is graded at its own end."
+    keys = [_key(each.unit, each.name) for each in systems]
+    entries: list[list[Entry]] = [[] for _ in systems]
+    exposures: list[list[Exposure]] = [[] for _ in systems]
+    owners: dict[tuple[str, str, bool], list[int]] = {}
+    others = []
+    for row in records.rows:
+        # Critical hours are those of a whole unit.
+        unit_wide = isinstance(row, Exposure) and row.kind == "unavailability"
+        if (names := (row.unit, row.system, unit_wide)) not in owners:
+            owners[names] = _owners(row, keys, unit_wide=unit_wide)
+            if not owners[names] and not subset:
+                _refuse_unknown(row, systems)
+            if not owners[names] and not unit_wide:
+                others.append(full_name(row.unit, row.system))
+        for number in owners[names]:
+            if isinstance(row, Entry):
+                entries[number].append(row)
+            else:
+                exposures[number].append(row)
+    own = [
+        replace(records, entries=seen, exposures=used)
+        for seen, used in zip(entries, exposures, strict=True)
+    ]
+    for each in own:
+        _refuse_merging(each.rows)
+    return own, others
+
+
+def _key(unit: str, system: str) -> tuple[str, str]:
+    return full_name(unit, "").casefold(), system.casefold()
+
+
+def _owners(
+    row: Entry | Exposure, keys: Sequence[tuple[str, str]], *, unit_wide: bool
+) -> list[int]:
+    """The systems that fit the row. A name that either table lacks is not compared."""
+    said = _key(row.unit, row.system)
+    found = [
+        number
+        for number, key in enumerate(keys)
+        if all(
+            ours == theirs or "" in (ours, theirs) for ours, theirs in zip(said, key, strict=True)
         )
-    return found, notes
+    ]
+    units = {keys[number][0] for number in found}
+    if len(units) > 1:
+        problem = f"the system table has {len(units):,} units that these rows could be of"
+        fix = "add a `unit` column, or choose one with --unit"
+    elif len(found) > 1 and not unit_wide:
+        problem = f"the system table has {len(found):,} systems that these rows could be of"
+        fix = "add a `system` column, or choose one with --system"
+    else:
+        return found
+    raise InputError(f"{problem}, and they do not say which; {fix}", Origin(row.origin.file))
 
 
-def _by_system(
-    records: Records, systems: Sequence[System], picked: bool
-) -> tuple[list[list[Entry]], list[str]]:
-    groups: dict[str, list[Entry]] = {}
-    for entry in records.entries:
-        groups.setdefault(entry.system.casefold(), []).append(entry)
-    if len(systems) == 1 and len(groups) <= 1 and ("" in groups or not systems[0].name):
-        return [list(records.entries)], []
-    if "" in groups:
-        problem = (
-            f"the system table has {len(systems):,} systems, and the records do not say which each "
-            "row is of; add a `system` column, or choose one with --system"
-        )
-        raise InputError(problem, Origin(records.file))
-    own = [groups.pop(system.name.casefold(), []) for system in systems]
-    if not groups:
-        return own, []
-    strays = [entries[0] for entries in groups.values()]
-    if picked and systems[0].name:
-        others = listed(each.system for each in strays)
-        return own, [f"Only the records of {systems[0].name} are used, not those of {others}."]
-    known = f"it has {listed(each.name for each in systems)}; correct it, or pick one with --system"
-    fix = known if systems[0].name else "give it a `system` column, or give one system's records"
-    problem = f"the system table has no system {strays[0].system!r}; {fix}"
-    raise InputError(problem, strays[0].origin, "system")
+def _refuse_unknown(row: Entry | Exposure, systems: Sequence[System]) -> None:
+    units = {_key(each.unit, "") for each in systems}
+    if row.unit and units.isdisjoint([_key(row.unit, ""), _key("", "")]):
+        column, name, known = "unit", row.unit, (each.unit for each in systems)
+    else:
+        column, name = "system", full_name(row.unit, row.system)
+        known = (full_name(each.unit, each.name) for each in systems)
+    problem = f"the system table has no {column} {name!r}; it has {listed(known)}"
+    raise InputError(f"{problem}; correct it, or pick one with --{column}", row.origin, column)
 
 
-def _tabulate(
-    records: Records, system: System, entries: Sequence[Entry], periods: range, window: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """What was observed, and the exposure, by period and mode."""
-    places = {mode.name.casefold(): place for place, mode in enumerate(system.modes)}
-    numbers = np.arange(len(periods))
-    exposure = np.column_stack(
-        [
-            spread(
-                m.exposure, window, numbers, whole=m.kind == "demand" and m.exposure.is_integer()
+def _refuse_merging(rows: Sequence[Entry | Exposure]) -> None:
+    """A system table that names no unit, or no system, takes the records of only one."""
+    for place, column in enumerate(("unit", "system")):
+        spellings = {getattr(row, column): row for row in reversed(rows) if getattr(row, column)}
+        firsts = {_key(row.unit, row.system)[place]: row for row in spellings.values()}
+        if len(firsts) > 1:
+            first, second, *_ = sorted(firsts.values(), key=rows.index)
+            problem = (
+                f"the system table has no {column} {getattr(first, column)!r} to keep apart from "
+                f"{getattr(second, column)!r}; give it a `{column}` column, or give one "
+                f"{column}'s records"
             )
-            for m in system.modes
-        ]
-    )
-    observed, present = np.zeros_like(exposure), np.zeros(exposure.shape, bool)
-    for entry in entries:
-        if (place := places.get(entry.mode.casefold())) is None:
-            known = listed((mode.name for mode in system.modes), 10)
-            problem = f"{system.name or 'the system'} has no mode {entry.mode!r}; it has {known}"
-            raise InputError(problem, entry.origin, "mode")
-        _check_entry(records, entry, system.modes[place])
-        cell = entry.period - periods.start, place
-        observed[cell] += entry.observed
-        present[cell] = True
-        if entry.exposure is not None:
-            exposure[cell] = entry.exposure
-    if records.complete and not present.all():
-        raise InputError(_missing(records, system, periods, present), Origin(records.file))
-    # A list of failures says nothing of hours unavailable, and none at all would earn a credit.
-    unavailability = np.array([mode.kind == "unavailability" for mode in system.modes])
-    exposure[:, unavailability & ~present.any(axis=0)] = 0
-    return observed, exposure
-
-
-def _check_entry(records: Records, entry: Entry, mode: Mode) -> None:
-    hours, problem = mode.kind == "unavailability", None
-    if hours and not records.counted:
-        problem = f"{mode.name} needs its hours unavailable; add an `observed` column"
-    elif not hours and not entry.observed.is_integer():
-        problem = f"observed is {entry.observed:g}; give a whole number of failures"
-    elif entry.exposure is not None:
-        problem = excess(mode.kind, entry.observed, entry.exposure)
-    if problem:
-        raise InputError(problem, entry.origin, "observed")
-
-
-def _missing(records: Records, system: System, periods: range, present: np.ndarray) -> str:
-    gaps = np.flatnonzero(~present.all(axis=1))
-    absent = (
-        mode.name for mode, there in zip(system.modes, present[gaps[0]], strict=True) if not there
-    )
-    first, *others = (str(records.scale.label(periods[gap])) for gap in gaps)
-    whose = [listed(absent)] * bool(present[gaps[0]].any()) + [system.name] * bool(system.name)
-    return (
-        f"period {first} is missing{' for ' + ' of '.join(whose) if whose else ''}"
-        + f", and rows are missing in {listed(others)}" * bool(others)
-        + "; records with exposures need a row for each mode in each period, so add them, with 0 "
-        "where nothing was observed"
-    )
-
-
-def _assumptions(records: Records, history: History, entries: Sequence[Entry]) -> Iterator[str]:
-    if not entries:
-        yield "The list has no row for this system, so it had no failure."
-    recorded = {each.mode.casefold() for each in entries}
-    outages = (mode.name for mode in history.system.modes if mode.kind == "unavailability")
-    if silent := listed(name for name in outages if name.casefold() not in recorded):
-        yield (
-            f"The records give no hours for {silent}, so that adds nothing to the index, as at "
-            "its baseline. If there were none, say so in a row with observed 0."
-        )
-    if records.complete and (blank := sum(each.exposure is None for each in entries)):
-        yield f"Where the exposure is empty ({blank:,} in all), the table's is spread evenly."
+            raise InputError(problem, second.origin, column)

@@ -4,7 +4,6 @@ import base64
 import io
 import warnings
 from collections.abc import Iterable, Sequence
-from importlib.resources import files
 
 import jinja2
 from matplotlib import rc_context
@@ -25,19 +24,25 @@ def render(
 ) -> str:
     """`command` made the result from the files at `paths`."""
     environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("mspi_jax.views", ""),
         autoescape=True,
         finalize=lambda value: printable(value) if type(value) is str else value,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    worst = _worst_only(result)
-    template = files("mspi_jax.views").joinpath("page.html.jinja").read_text(encoding="utf-8")
-    return environment.from_string(template).render(
+    worst = "" if view.overview else _worst_only(result)
+    template = "plant.html.jinja" if view.overview else "page.html.jinja"
+    return environment.get_template(template).render(
         view=view,
         notes=notes,
         pictures=[
-            {"source": _data_uri(each.figure), "caption": each.caption + worst} for each in pictures
+            {
+                "source": _data_uri(each.figure),
+                "caption": each.caption + worst,
+                "section": each.section,
+            }
+            for each in pictures
         ],
         facts=facts(result, command, paths),
         inputs=system_grids(result) + prior_grids(result),

@@ -37,6 +37,46 @@ class Grid:
     caption: str = ""
 
 
+class Bar(NamedTuple):
+    """One period of a trend. `height` runs from 0 to 1, with the white threshold at a half."""
+
+    colour: str
+    height: float
+
+
+class Standing(NamedTuple):
+    """One system's line on the manager's page."""
+
+    name: str
+    colour: Toned
+    value: str
+    change: str
+    trend: Sequence[Bar]
+    margins: Sequence[str]
+
+
+class Overview(NamedTuple):
+    """The manager's page. `others` names the systems for which there is no room for a line."""
+
+    title: str
+    answer: Sequence[str]
+    period: str
+    standings: Sequence[Standing]
+    others: str
+    changed: Sequence[str]
+    watched: Sequence[str]
+    key: str
+
+
+class Section(NamedTuple):
+    """One system's part of a report. A picture belongs to it by its `name`."""
+
+    name: str
+    colour: Toned
+    answer: Sequence[str]
+    grids: Sequence[Grid]
+
+
 @dataclass(frozen=True)
 class View:
     """`answer` is the result in a few plain sentences. All text is raw: renderers escape it."""
@@ -46,6 +86,9 @@ class View:
     grids: Sequence[Grid]
     more: str = ""
     """On a first screen, how to see the rest."""
+    overview: Overview | None = None
+    """With this the report opens with a manager's page, and has `sections` in place of `grids`."""
+    sections: Sequence[Section] = ()
 
 
 class Picture(NamedTuple):
@@ -53,6 +96,7 @@ class Picture(NamedTuple):
 
     figure: "Figure"
     caption: str
+    section: str = ""
 
 
 def bare(name: str, table: Table) -> View:

@@ -189,6 +189,21 @@ def test_a_failure_is_a_demand_even_where_the_spread_has_none():
     assert "raised to match" in result.notes[0]
 
 
+@pytest.mark.parametrize("failing", [1, 6, 12])
+def test_a_failure_may_fall_in_a_quarter_with_less_than_one_estimated_demand(failing):
+    start = replace(TINY.mode("start"), lump_into=None, exposure=9)
+    rows = [(period, "start", int(period == failing), 0.75) for period in range(1, 13)]
+    result = mspi.track(mspi.System([start]), table(FULL, rows), "cni")
+    assert result.modes.row()["posterior_mean"] == pytest.approx(1.5 / 19)
+
+
+def test_monthly_rows_with_exposures_add_up_to_quarters():
+    rows = [(f"2024-0{month}", "run", month % 2, month) for month in range(1, 6)]
+    result = mspi.track(mspi.System([TINY.mode("run")]), table(FULL, rows), "cni", window=1)
+    assert [(row["period"], row["partial"]) for row in result] == [("2024Q1", 0), ("2024Q2", 1)]
+    assert result.modes.row()["posterior_mean"] == pytest.approx(1.5 / 59)
+
+
 FULL = "period,mode,observed,exposure"
 
 
@@ -202,8 +217,11 @@ def quarters(*periods):
         (FULL, quarters("2024Q3", "2025Q1"), {}, "period 2024Q4 is missing;"),
         (FULL, quarters("2024Q3", "2024Q4")[:-1], {}, "period 2024Q4 is missing for out"),
         (FULL, [*quarters(1), (1, "stop", 0, 5)], {}, "row 5, column mode: .* no mode 'stop'"),
-        (FULL, [(1, "start", 6, 5)], {}, "6 failures exceed the exposure of 5"),
-        (FULL, [(1, "run", 1, 0)], {}, "1 failures exceed the exposure of 0"),
+        (FULL, [(1, "start", 6, 5), *quarters(1)[1:]], {"window": 1}, "6 failures .* is 5;"),
+        (FULL, [(1, "run", 1, 0), *quarters(1)[::2]], {"window": 1}, "1 failures .* is 0;"),
+        (FULL, [(1, "out", 6, 5)], {}, "6 hours unavailable exceed the exposure of 5"),
+        (FULL, quarters(1, 1), {}, "row 5.*start has a row for period 1 already, in row 2"),
+        (FULL, quarters(1), {"missing_hours": "none"}, "give zero or baseline"),
         (FULL, [(1, "run", 0.5, 5)], {}, "a whole number of failures"),
         ("period,mode", [(1, "out")], {}, "out needs its hours"),
         ("period,mode,observed", [(1, "start", 11)], {}, "11 failures in the window to 1"),

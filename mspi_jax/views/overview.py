@@ -1,0 +1,182 @@
+"""The page for a plant's manager: every system's colour and trend, what changed, what to watch.
+
+It must print on one sheet, so names are short and each part takes only the room that is left.
+"""
+
+import math
+import textwrap
+from collections.abc import Iterator, Sequence
+from itertools import accumulate
+
+from mspi_jax.analyses.track import Tracking
+from mspi_jax.index.colours import COLOURS, Thresholds
+from mspi_jax.plant.review import nearest_modes
+from mspi_jax.results import Row, Table, listed
+from mspi_jax.views import grades, track_words
+from mspi_jax.views.track_words import leading, when
+from mspi_jax.views.view import Bar, Overview, Standing, Toned
+from mspi_jax.views.words import system_name
+
+# The sheet, less its headings and its key, in lines of text. A system's row is higher than a line.
+_SHEET_LINES, _LINE_CHARACTERS, _ROW_LINES = 41, 88, 1.45
+_LIST_LINES, _OTHERS_LINES = 6, 4  # The least for each list, and the most for systems with no row.
+_TREND_PERIODS, _RECENT_PERIODS = 12, 4
+_WEEK = 168  # A margin of fewer hours could go in one long repair.
+_LOWEST_BAR, _THRESHOLD_HEIGHT = 0.1, 0.5
+
+
+def overview(result: Tracking, systems: Sequence[Tracking], answer: Sequence[str]) -> Overview:
+    """`systems` has the result of each, the worst first. The page opens with the `answer`."""
+    noun, room = result._histories[0].scale.noun, _SHEET_LINES - _lines(answer)
+    rows = len(systems)
+    if rows * _ROW_LINES > room - 2 * _LIST_LINES:
+        rows = max(int((room - 2 * _LIST_LINES - _OTHERS_LINES) / _ROW_LINES), 1)
+    others = _others(Table(result.status.rows[rows:]))
+    room -= math.ceil(rows * _ROW_LINES) + _lines([others])
+    changes = sorted((each for own in systems for each in _changes(own)), key=lambda c: c[0])
+    watched = sorted((each for own in systems for each in _watched(own)), key=lambda w: w[0])
+    if all(row["previous_colour"] is None for row in result.status):
+        changes.insert(0, (0, f"There is no earlier {noun} to compare with."))
+    elif not any(row["cause"] for row in result.status):
+        changes.insert(0, (0, f"No colour changed in the last {noun}."))
+    changed = _first(changes, room // 2)
+    periods = listed(when(row["period"]) for row in result.status)
+    return Overview(
+        title=f"Mitigating systems in {periods}",
+        answer=answer,
+        period=noun,
+        standings=[_standing(own) for own in systems[:rows]],
+        others=others,
+        changed=changed,
+        watched=_first(watched, room - _lines(changed))
+        or ["No system is within one failure, or a week out of service, of its next colour."],
+        key=f"The index is the rise in core damage frequency per year, over a rolling window of "
+        f"{result.settings['window']}. Thresholds: {result.thresholds}. The bars are the last "
+        f"{noun}s, up to {_TREND_PERIODS}, and the dotted line is the white threshold. A margin is "
+        "what would take the system to its next colour.",
+    )
+
+
+def _lines(texts: Sequence[str]) -> int:
+    return sum(len(textwrap.wrap(text, _LINE_CHARACTERS)) for text in texts)
+
+
+def _others(status: Table) -> str:
+    """The colours of the systems that have no row, with as many names as fit."""
+    sentences, colours = [], status.groups("colour")
+    for (colour,), rows in colours.items():
+        names = [grades.short(system_name(row)) for row in rows]
+        room = _OTHERS_LINES * _LINE_CHARACTERS // len(colours) - len("Also yellow: and 99 more.")
+        sentences.append(f"Also {colour}: {listed(names, room // (max(map(len, names)) + 2))}.")
+    return " ".join(sentences)
+
+
+def _first(ranked: Sequence[tuple[int, str]], lines: int) -> list[str]:
+    """The first texts that fit in so many lines."""
+    texts = [text for _, text in ranked]
+    if _lines(texts) <= lines or len(texts) == 1:
+        return texts
+    shown = max(sum(end < lines for end in accumulate(_lines([text]) for text in texts)), 1)
+    return [*texts[:shown], f"And {len(texts) - shown:,} more, told under each system."]
+
+
+def remarks(system: Tracking) -> list[str]:
+    """All that the overview could say of one system."""
+    return [text for _, text in (*_changes(system), *_watched(system))]
+
+
+def _name(system: Tracking) -> str:
+    return grades.short(system_name(system.status.rows[0])) or "The system"
+
+
+def _standing(system: Tracking) -> Standing:
+    status, series = system.status.rows[0], leading(system, system).rows[-_TREND_PERIODS:]
+    ways = []
+    if status["margin_in"] == "failures":
+        ways.append(grades.margin_text(status["margin"], grades.short(status["nearest"])))
+    if train := status["nearest_train"]:
+        ways.append(grades.margin_text(status["hours_margin"], grades.short(train), hours=True))
+    return Standing(
+        name=_name(system),
+        colour=Toned(status["colour"], status["colour"]),
+        value=grades.index_text(status["index"], system.rules),
+        change=_change(status),
+        trend=[Bar(row["colour"], _height(row["index"], system.thresholds)) for row in series],
+        margins=ways,
+    )
+
+
+def _change(status: Row) -> str:
+    if status["change"] is None:
+        return "-"
+    if status["previous_colour"] != status["colour"]:
+        return f"was {status['previous_colour']}"
+    way = "up" if status["change"] > 0 else "down"
+    return f"{way} {abs(status['change']):.1e}" if status["change"] else "no change"
+
+
+def _height(index: float, thresholds: Thresholds) -> float:
+    """From 0 to 1: linear up to the white threshold, and logarithmic from there to the yellow."""
+    if index <= thresholds.white:
+        share = max(index, 0) / thresholds.white
+        return _LOWEST_BAR + share * (_THRESHOLD_HEIGHT - _LOWEST_BAR)
+    share = math.log(index / thresholds.white, thresholds.yellow / thresholds.white)
+    return _THRESHOLD_HEIGHT + min(share, 1) * (1 - _THRESHOLD_HEIGHT)
+
+
+def _changes(system: Tracking) -> Iterator[tuple[int, str]]:
+    """What happened to one system lately, each with a rank: the lowest is said first."""
+    [history], name, status = system._histories, _name(system), system.status.rows[0]
+    ages = {history.label(history.now - age): age for age in range(_RECENT_PERIODS)}
+    for row in reversed(leading(system, system.changes).rows):
+        if (age := ages.get(row["period"])) is not None:
+            short = row | {"modes": row["modes"] and grades.short(row["modes"])}
+            yield age + 2 * bool(age), track_words.change_text(short, name)
+    period, cause = when(status["period"]), status["cause"] or ""
+    if (failed := system.failures.where(period=status["period"])) and "new failure" not in cause:
+        count = sum(row["observed"] for row in failed)
+        modes = listed((grades.short(row["mode"]) for row in failed), 2)
+        yield 1, f"{name} had {count:,} failure{'s' * (count > 1)} in {period} ({modes})."
+    revision = history.revision(history.now)
+    if revision.first == history.now > 0 and "revision" not in cause:
+        yield 2, f"{name} is graded with the PRA revision of {revision.effective} from {period}."
+
+
+def _watched(system: Tracking) -> Iterator[tuple[int, str]]:
+    """What could soon change one system's colour, each with a rank: the lowest is said first."""
+    name, status = _name(system), system.status.rows[0]
+    ahead = leading(system, system.margins).groups("ahead").values()
+    if coming := track_words.coming_change(system):
+        improves = COLOURS.index(coming["colour"]) < COLOURS.index(status["colour"])
+        text = f"{name} will be {coming['colour']} in {when(coming['period'])}"
+        text += f", {track_words.supposing(system).lower()}."
+        then = leading(system, system.margins).where(ahead=coming["ahead"])
+        if improves and (ways := _close_margins(then)):
+            text += f" It would then be {coming['next_colour']} with {ways}."
+        yield 3 * improves, text
+    alike = (modes for modes in ahead if modes.rows[0]["colour"] == status["colour"])
+    for modes in (leading(system, system.modes), *alike):
+        if ways := _close_margins(modes):
+            period = f" in {when(modes.rows[0]['period'])}" * ("ahead" in modes.columns)
+            yield (
+                1 + bool(period),
+                f"{name} would turn {status['next_colour']}{period} with {ways}.",
+            )
+            break
+    own = track_words.now(system).where(treatment=status["treatment"])
+    if len(own.groups("colour")) > 1:
+        yield 4, f"{name} is {grades.colour_span(own)}, depending on the prior."
+    leaving = [grades.short(row["mode"]) for row in system.failures if row["leaves_in"] == 1]
+    if leaving and not system.margins:
+        period = when(system._histories[0].label(system._histories[0].now + 1))
+        yield 5, f"{name} has a failure of {listed(leaving, 2)} leaving its window in {period}."
+
+
+def _close_margins(modes: Table) -> str:
+    """The nearest failure and the nearest hours of one window, as far as they are close."""
+    failing, train = nearest_modes(modes.rows)
+    return ", or ".join(
+        grades.margin_text(row["margin"], grades.short(row["mode"]), hours=row is train)
+        for row, most in ((failing, 1), (train, _WEEK))
+        if row and row["margin"] <= most
+    )
