@@ -19,7 +19,7 @@ from mspi_jax.files.tabular.table import Record, Sheet, to_sheet
 from mspi_jax.files.tabular.totals import is_total
 from mspi_jax.files.unit_column import check_named, release_measures
 from mspi_jax.index.system import Kind
-from mspi_jax.plant.periods import Scale
+from mspi_jax.plant.periods import MOST_HOURS_IN_MONTH, Scale
 from mspi_jax.plant.records import Entry, Exposure, Form
 
 _NUMERIC = (
@@ -38,7 +38,6 @@ _EXPOSURES: dict[str, Kind] = {
     "critical_hours": "unavailability",
 }
 _COUNT = re.compile(r"\d{1,2}")
-_MOST_HOURS_IN_MONTH = 31 * 24 + 1  # The clocks go back by an hour in one of them.
 
 
 @dataclass(frozen=True)
@@ -147,6 +146,13 @@ def _check_counts(columns: Columns) -> None:
         return
     for position in columns.free:
         cells = [as_text(cell) for cell in columns.cells.column(position)]
+        if USE.suggests(columns.headings[position], "demands"):
+            problem = (
+                f"each row would be one failure, but `{columns.headings[position]}` suggests a "
+                "table of use, which has a column component and no column mode; make it one, add "
+                f"a column observed, or give {columns.ignoring(position)} if each row is a failure"
+            )
+            raise InputError(problem, columns.origin)
         counts = any(cells) and all(_COUNT.fullmatch(cell) for cell in cells if cell)
         if counts and can_be(columns.cells, position, "observed"):
             columns.ask(
@@ -179,7 +185,7 @@ def _amount(record: Record, name: str) -> float | None:
 
 
 def _check_calendar(record: Record, months: int) -> None:
-    if (hours := record.number("critical_hours") or 0) > months * _MOST_HOURS_IN_MONTH:
+    if (hours := record.number("critical_hours") or 0) > months * MOST_HOURS_IN_MONTH:
         problem = (
             f"critical_hours is {hours:g}, more than a {'month' if months == 1 else 'quarter'} "
             "has; give one unit's own hours, and write a whole quarter as 2024Q1"

@@ -2,7 +2,7 @@
 
 import io
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from mspi_jax.errors import InputError, Origin
 from mspi_jax.files.system import USUAL
 from mspi_jax.files.tabular.cells import open_table
-from mspi_jax.files.tabular.choices import Choices, listing
+from mspi_jax.files.tabular.choices import Choices, listing, option
 from mspi_jax.files.tabular.columns import Columns, warn
 from mspi_jax.files.tabular.grid import TableSource
 from mspi_jax.files.tabular.header import YEAR_HEADINGS, Wanted, column_name, tidy
@@ -89,12 +89,12 @@ def record_tables(sources: Sequence[TableSource], choices: Choices) -> list[Reco
             kind = _kind(_names(_headings(reopen(), choices), choices), alone=True) or OBSERVED
             tables.append(_open(reopen(), kind, choices))
     if not any(table.kind is OBSERVED for table in tables):
-        # Failures under headings that were not recognised must not pass for none.
-        problem = (
-            "no table of failures was found, with the columns period (or date) and mode; add one, "
-            "with only its headings if nothing failed, or name its columns with --column"
-        )
-        raise InputError("; ".join([problem, *unread]))
+        lack = "no table of failures was found, with the columns period (or date) and mode"
+        if unread or not tables:
+            # Failures under headings that were not recognised must not pass for none.
+            fix = "add one, with only its headings if nothing failed, or give --column"
+            raise InputError("; ".join([lack, fix, *unread]))
+        warn([f"{lack}, so nothing is taken to have failed"])
     warn(unread)
     return tables
 
@@ -131,7 +131,7 @@ def _workbook_tables(
     if all(kind in (None, OBSERVED) for kind in kinds.values()) and len(named) < 2:
         if not any(kinds.values()) and any(map(_is_system_table, names.values())):
             return [], notes
-        # Such sheets may be copies of each other, so the user is asked which to read.
+        _check_one_list([sheet for sheet in kinds if kinds[sheet]], headings, named, file)
         return [_open(reopen(), OBSERVED, choices)], notes
     tables, named_kinds = [], [kinds[sheet] for sheet in named]
     for sheet, kind in kinds.items():
@@ -140,6 +140,17 @@ def _workbook_tables(
             stream = _named_stream(data, f"{file}, sheet {sheet}")
             tables.append(_open(stream, kind, own))
     return tables, notes
+
+
+def _check_one_list(
+    lists: Sequence[str], headings: Mapping[str, Sequence[str]], named: Sequence[str], file: str
+) -> None:
+    """Ask which sheets to read, since they may be copies, unless one has the columns' own names."""
+    plain = [s for s in lists if {"period", "mode"} <= set(map(column_name, headings[s]))]
+    if len(lists) > 1 and len(plain) != 1 and not named:
+        every = " ".join(option("--sheet", sheet) for sheet in lists)
+        problem = f"the sheets {listing(lists)} each hold records; give {every} to read them all"
+        raise InputError(f"{problem}, and leave out any that is a copy or a plan", Origin(file))
 
 
 def _open(source: TableSource, kind: Wanted, choices: Choices) -> RecordTable:

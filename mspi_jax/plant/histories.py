@@ -9,6 +9,7 @@ from mspi_jax.index.arguments import label, prefix
 from mspi_jax.index.system import System, full_name
 from mspi_jax.plant.history import History, MissingHours
 from mspi_jax.plant.ledger import by_mode, tabulate
+from mspi_jax.plant.periods import MOST_HOURS_IN_MONTH, Scale
 from mspi_jax.plant.records import Entry, Exposure, Form, Records, by_system
 from mspi_jax.plant.revisions import in_force_from, revisions_of
 from mspi_jax.results import listed
@@ -148,6 +149,11 @@ def _planned(plan: Records | None, system: System, periods: range) -> dict[int, 
                 raise LimitError(problem, entry.origin, "period")
             places, place = found.setdefault(column, {}), entry.period - periods.start
             places[place] = places.get(place, 0.0) + entry.observed
+            most = MOST_HOURS_IN_MONTH * len(plan.scale.parts_of(entry.period))
+            is_train = system.modes[column].kind == "unavailability"
+            if is_train and plan.scale is not Scale.NUMBER and places[place] > most:
+                problem = f"{places[place]:g} hours are more than a {plan.scale.noun} has"
+                raise InputError(f"{problem}; give each its own row", entry.origin, "observed")
     return found
 
 

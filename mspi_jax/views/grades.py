@@ -97,8 +97,9 @@ def alternatives(others: Table, table: Table, rules: Rules, most: int = 5) -> It
     several = len(table.groups("treatment", "prior")) > 1
     for (option,), rows in others.groups("option").items():
         cases = []
-        for own in rows.groups(*SYSTEM_COLUMNS).values():
-            row = own.rows[0]
+        firsts = [own.rows[0] for own in rows.groups(*SYSTEM_COLUMNS).values()]
+        # A change under the headline's own treatment and prior comes first.
+        for row in sorted(firsts, key=lambda row: _series(row) != _series(table.rows[0])):
             cases.append(
                 f"{system_name(row) or 'the system'} would be {row['other_colour']}, not "
                 f"{row['colour']}{f' (with {setting(row, table)})' * several}"

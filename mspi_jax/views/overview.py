@@ -6,6 +6,7 @@ It must print on one sheet, so names are short and each part takes only the room
 import math
 import textwrap
 from collections.abc import Iterator, Sequence
+from enum import IntEnum, auto
 from itertools import accumulate
 
 from mspi_jax.analyses.track import Tracking
@@ -25,6 +26,21 @@ _WEEK = 168  # A margin of fewer hours could go in one long repair.
 _LOWEST_BAR, _THRESHOLD_HEIGHT = 0.1, 0.5
 
 
+class _Rank(IntEnum):
+    """What a remark is about. Within each list, the earlier ranks are said first."""
+
+    NEW_COLOUR = auto()
+    NEW_FAILURE = auto()
+    NEW_REVISION = auto()
+    EARLIER_COLOUR = auto()
+    WORSENS = auto()
+    CLOSE_NOW = auto()
+    CLOSE_AHEAD = auto()
+    IMPROVES = auto()
+    DEPENDS_ON_PRIOR = auto()
+    FAILURE_LEAVES = auto()
+
+
 def overview(result: Tracking, systems: Sequence[Tracking], answer: Sequence[str]) -> Overview:
     """`systems` has the result of each, the worst first. The page opens with the `answer`."""
     noun, room = result._histories[0].scale.noun, _SHEET_LINES - _lines(answer)
@@ -33,12 +49,18 @@ def overview(result: Tracking, systems: Sequence[Tracking], answer: Sequence[str
         rows = max(int((room - 2 * _LIST_LINES - _OTHERS_LINES) / _ROW_LINES), 1)
     others = _others(Table(result.status.rows[rows:]))
     room -= math.ceil(rows * _ROW_LINES) + _lines([others])
-    changes = sorted((each for own in systems for each in _changes(own)), key=lambda c: c[0])
-    watched = sorted((each for own in systems for each in _watched(own)), key=lambda w: w[0])
+    changes = [each for own in systems for each in _changes(own)]
+    changes.sort(key=lambda remark: remark[0])
+    watched = [each for own in systems for each in _watched(own)]
+    if unsure := listed(map(_name, filter(_depends_on_prior, systems)), 4):
+        watched.append(
+            (_Rank.DEPENDS_ON_PRIOR, f"Another prior gives another colour for {unsure}.")
+        )
+    watched.sort(key=lambda remark: remark[0])
     if all(row["previous_colour"] is None for row in result.status):
-        changes.insert(0, (0, f"There is no earlier {noun} to compare with."))
+        changes.insert(0, (_Rank.NEW_COLOUR, f"There is no earlier {noun} to compare with."))
     elif not any(row["cause"] for row in result.status):
-        changes.insert(0, (0, f"No colour changed in the last {noun}."))
+        changes.insert(0, (_Rank.NEW_COLOUR, f"No colour changed in the last {noun}."))
     changed = _first(changes, room // 2)
     periods = listed(when(row["period"]) for row in result.status)
     return Overview(
@@ -71,7 +93,7 @@ def _others(status: Table) -> str:
     return " ".join(sentences)
 
 
-def _first(ranked: Sequence[tuple[int, str]], lines: int) -> list[str]:
+def _first(ranked: Sequence[tuple[_Rank, str]], lines: int) -> list[str]:
     """The first texts that fit in so many lines."""
     texts = [text for _, text in ranked]
     if _lines(texts) <= lines or len(texts) == 1:
@@ -81,8 +103,10 @@ def _first(ranked: Sequence[tuple[int, str]], lines: int) -> list[str]:
 
 
 def remarks(system: Tracking) -> list[str]:
-    """All that the overview could say of one system."""
-    return [text for _, text in (*_changes(system), *_watched(system))]
+    """What the overview could say of one system, less what the system's own story tells."""
+    told = _Rank.WORSENS, _Rank.IMPROVES, _Rank.FAILURE_LEAVES
+    found = (*_changes(system), *_watched(system))
+    return [text for rank, text in found if rank not in told]
 
 
 def _name(system: Tracking) -> str:
@@ -124,26 +148,35 @@ def _height(index: float, thresholds: Thresholds) -> float:
     return _THRESHOLD_HEIGHT + min(share, 1) * (1 - _THRESHOLD_HEIGHT)
 
 
-def _changes(system: Tracking) -> Iterator[tuple[int, str]]:
-    """What happened to one system lately, each with a rank: the lowest is said first."""
+def _changes(system: Tracking) -> Iterator[tuple[_Rank, str]]:
+    """What happened to one system lately."""
     [history], name, status = system._histories, _name(system), system.status.rows[0]
     ages = {history.label(history.now - age): age for age in range(_RECENT_PERIODS)}
     for row in reversed(leading(system, system.changes).rows):
         if (age := ages.get(row["period"])) is not None:
             short = row | {"modes": row["modes"] and grades.short(row["modes"])}
-            yield age + 2 * bool(age), track_words.change_text(short, name)
+            yield (
+                (_Rank.EARLIER_COLOUR if age else _Rank.NEW_COLOUR),
+                track_words.change_text(short, name),
+            )
     period, cause = when(status["period"]), status["cause"] or ""
     if (failed := system.failures.where(period=status["period"])) and "new failure" not in cause:
         count = sum(row["observed"] for row in failed)
         modes = listed((grades.short(row["mode"]) for row in failed), 2)
-        yield 1, f"{name} had {count:,} failure{'s' * (count > 1)} in {period} ({modes})."
+        yield (
+            _Rank.NEW_FAILURE,
+            f"{name} had {count:,} failure{'s' * (count > 1)} in {period} ({modes}).",
+        )
     revision = history.revision(history.now)
     if revision.first == history.now > 0 and "revision" not in cause:
-        yield 2, f"{name} is graded with the PRA revision of {revision.effective} from {period}."
+        yield (
+            _Rank.NEW_REVISION,
+            f"{name} is graded with the PRA revision of {revision.effective} from {period}.",
+        )
 
 
-def _watched(system: Tracking) -> Iterator[tuple[int, str]]:
-    """What could soon change one system's colour, each with a rank: the lowest is said first."""
+def _watched(system: Tracking) -> Iterator[tuple[_Rank, str]]:
+    """What could soon change one system's colour."""
     name, status = _name(system), system.status.rows[0]
     ahead = leading(system, system.margins).groups("ahead").values()
     if coming := track_words.coming_change(system):
@@ -153,23 +186,28 @@ def _watched(system: Tracking) -> Iterator[tuple[int, str]]:
         then = leading(system, system.margins).where(ahead=coming["ahead"])
         if improves and (ways := _close_margins(then)):
             text += f" It would then be {coming['next_colour']} with {ways}."
-        yield 3 * improves, text
+        yield (_Rank.IMPROVES if improves else _Rank.WORSENS), text
     alike = (modes for modes in ahead if modes.rows[0]["colour"] == status["colour"])
     for modes in (leading(system, system.modes), *alike):
         if ways := _close_margins(modes):
             period = f" in {when(modes.rows[0]['period'])}" * ("ahead" in modes.columns)
             yield (
-                1 + bool(period),
+                _Rank.CLOSE_AHEAD if period else _Rank.CLOSE_NOW,
                 f"{name} would turn {status['next_colour']}{period} with {ways}.",
             )
             break
-    own = track_words.now(system).where(treatment=status["treatment"])
-    if len(own.groups("colour")) > 1:
-        yield 4, f"{name} is {grades.colour_span(own)}, depending on the prior."
     leaving = [grades.short(row["mode"]) for row in system.failures if row["leaves_in"] == 1]
     if leaving and not system.margins:
         period = when(system._histories[0].label(system._histories[0].now + 1))
-        yield 5, f"{name} has a failure of {listed(leaving, 2)} leaving its window in {period}."
+        yield (
+            _Rank.FAILURE_LEAVES,
+            f"{name} has a failure of {listed(leaving, 2)} leaving its window in {period}.",
+        )
+
+
+def _depends_on_prior(system: Tracking) -> bool:
+    own = track_words.now(system).where(treatment=system.status.rows[0]["treatment"])
+    return len(own.groups("colour")) > 1
 
 
 def _close_margins(modes: Table) -> str:

@@ -1,6 +1,7 @@
 """A plant's index through time: the first screen, the whole answer and the report."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from mspi_jax.analyses.track import Tracking
 from mspi_jax.results import Table
@@ -25,6 +26,8 @@ def view(result: Tracking) -> View:
         *_remarks(result),
     ]
     brief = track_words.respelled(result, grades.short)
+    # The manager's page speaks of each system's first treatment and prior alone.
+    brief = replace(brief, alternatives=track_words.leading(brief, brief.alternatives))
     page = overview(
         result, systems, list(track_words.headline(brief, most=1 if _has_long_names(brief) else 4))
     )
@@ -98,9 +101,10 @@ def _section(system: Tracking, *, alone: bool) -> Section:
         answer += _remarks(system)
     else:
         changes, now = track_words.leading(system, system.changes), track_words.now(system)
-        answer += track_words.revised_colours(changes, track_words.leading(system, now), most=2)
+        earlier = Table(changes.rows[:-1])
+        answer += track_words.revised_colours(earlier, track_words.leading(system, now), most=2)
         answer += grades.rule_changes(now, most=1, when=" in the last period")
-        answer += grades.conflicts(system.modes)
+        answer += [*grades.disagreements(now), *grades.conflicts(system.modes)]
     return Section(
         _name(system),
         Toned(colour, colour),

@@ -6,15 +6,16 @@ from itertools import takewhile
 
 from mspi_jax.analyses.track import Tracking
 from mspi_jax.index.arguments import SYSTEM_COLUMNS
+from mspi_jax.index.colours import COLOURS
 from mspi_jax.results import Row, Table, listed
 from mspi_jax.views import grades
 from mspi_jax.views.words import percent, setting, system_name
 
 _TABLES = ("status", "changes", "modes", "failures", "alternatives", "margins", "outlook")
 _CAUSES = {
-    "new failure": "a new failure of {}",
-    "old failure left": "an old failure of {} leaving the window",
-    "unavailability": "the hours out of service of {}",
+    "new failure": "a new failure of {modes}",
+    "old failure left": "an old failure of {modes} leaving the window",
+    "unavailability": "{way} unavailability of {modes}",
     "exposure": "the change in the window's demands and run hours",
 }
 
@@ -82,10 +83,9 @@ def headline(result: Tracking, most: int) -> Iterator[str]:
 
 def story(result: Tracking) -> Iterator[str]:
     """How one system came to its colour, how near the next one is, and what lies ahead."""
-    yield " ".join([*_since(result), *grades.nearest_margins(result.modes)])
-    changes = leading(result, result.changes)
-    if changes and "revision" in changes.rows[-1]["cause"]:
-        yield f"That change came from {cause(changes.rows[-1])}."
+    changes = leading(result, result.changes).rows[-1:]
+    why = [f"That came from {cause(row)}." for row in changes if "revision" in row["cause"]]
+    yield " ".join([*_since(result), *why, *grades.nearest_margins(result.modes)])
     yield _leaving(result.failures)
     if coming := coming_change(result):
         yield f"{supposing(result)}, it will be {coming['colour']} in {when(coming['period'])}."
@@ -115,7 +115,8 @@ def _since(result: Tracking) -> list[str]:
 def cause(change: Row) -> str:
     """Why a row of `changes` has another colour than the period before."""
     in_records = _CAUSES.get(change["cause"].removeprefix("revision and "), "")
-    in_records = in_records.format(change["modes"])
+    rose = COLOURS.index(change["colour"]) > COLOURS.index(change["previous_colour"])
+    in_records = in_records.format(modes=change["modes"], way="higher" if rose else "lower")
     if "revision" not in change["cause"]:
         return in_records
     other = f"together with {in_records}" if in_records else "not from a failure"

@@ -196,7 +196,7 @@ def first_cell(column, value):
         ({"out_of_service": twice}, "row 362.*already, in row 5"),
         ({"critical": twice}, "row 122.*already, in row 5"),
         ({"failures": twice}, "row 20: this row repeats row 5"),
-        ({"failures": lambda frame: None}, "no table of failures"),
+        ({"use": lambda frame: frame.assign(Mode="FTS")}, "suggests a table of use"),
         ({"failures": first_cell("Date", "2026-01-05")}, "row 2.*--end 2025Q4"),
         ({"failures": first_cell("Mode", "FTX")}, "no mode 'FTX' or 'EDG FTX'"),
         ({"failures": first_cell("Unit", "Unit 3")}, "row 2, column unit: .* no unit 'Unit 3'"),
@@ -217,7 +217,8 @@ def first_cell(column, value):
         ),
         ({"critical": first_cell("Critical hours", 2190)}, "more than a month has"),
         ({"plan": plan(("2025Q4", "Train A", 9))}, "2025Q4 is not ahead"),
-        ({"plan": plan(("2026Q1", "Train A", 9e4))}, "correct the plan"),
+        ({"plan": plan(("2026Q1", "Train A", 3000))}, "more than a quarter has"),
+        ({"plan": plan(("2026Q1", "EDG FTS", 200))}, "correct the plan"),
     ],
 )
 def test_records_that_cannot_be_right_are_refused_by_name(changes, message):
@@ -228,6 +229,26 @@ def test_records_that_cannot_be_right_are_refused_by_name(changes, message):
 def test_an_error_in_a_workbook_names_its_sheet():
     with pytest.raises(mspi.InputError, match="sheet critical, row 122"):
         mspi.track(workbook(SHEETS | {"critical": twice(SHEETS["critical"])}), None, "cni")
+
+
+def test_failures_that_were_not_found_do_not_pass_for_none():
+    with pytest.warns(mspi.InputWarning, match="nothing is taken to have failed"):
+        assert not track(failures=lambda frame: None).failures
+    odd = SHEETS["failures"].rename(columns={"Date": "Discovered"})
+    with pytest.raises(mspi.InputError, match=r"no table of failures .* sheets `failures`"):
+        mspi.read_records(workbook(SHEETS | {"failures": odd}))
+    records = mspi.read_records(
+        workbook(SHEETS | {"failures": odd}), column={"period": "Discovered"}
+    )
+    assert sum(not entry.months for entry in records.entries) == len(odd)
+
+
+def test_the_advice_for_a_sheet_of_failures_for_each_unit_reads_them_all():
+    sheets = {unit[-1]: own for unit, own in SHEETS["failures"].groupby("Unit")}
+    with pytest.raises(mspi.InputError, match="give --sheet 1 --sheet 2 to read them all"):
+        mspi.read_records(workbook(sheets))
+    records = mspi.read_records(workbook(sheets), sheet=["1", "2"])
+    assert len(records.entries) == len(SHEETS["failures"])
 
 
 def test_a_mode_that_a_revision_adds_counts_from_then(plant):
