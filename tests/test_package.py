@@ -106,6 +106,7 @@ def test_the_wheel_runs_every_command_from_an_empty_folder(tmp_path):
     for line, expected in {
         "example": "FOTP",
         "example system.csv": "",
+        "example plant.xlsx --table plant": "",
         "compare --prior cni": "0.1875",
         "assess system.csv --prior cni --report page.html": "white",
         "update --kind rate --failures 1 --exposure 10 --prior jeffreys": "1.50e-01",

@@ -21,7 +21,7 @@ _DAY_OF_YEAR = re.compile(
 )
 _YEAR = re.compile(r"(?i)(?:[cf]y ?)?'?((?:19|20)\d\d|\d\d)")
 _FULL_YEAR = re.compile(r"(?i)(?:[cf]y ?)?(?:19[5-9]\d|20\d\d)|[cf]y ?'?\d\d")
-_SERIAL = re.compile(r"[3-6]\d{4}(?:\.\d+)?")  # A spreadsheet's dates from 1982 to 2091.
+SERIAL = re.compile(r"[3-6]\d{4}(?:\.\d+)?")  # A spreadsheet's dates from 1982 to 2091.
 
 
 def find_year(columns: Columns) -> None:
@@ -60,7 +60,7 @@ def written_periods(table: Sheet) -> list[Written]:
         value, text = record.raw("period"), str(record.text("period"))
         if isinstance(value, date):
             found.append(value)
-        elif dated and _SERIAL.fullmatch(text):
+        elif dated and SERIAL.fullmatch(text):
             found.append(from_serial(float(text)))
         elif with_year:
             found.append(_joined(record, text, monthly=monthly, fiscal=bool(fiscal)))

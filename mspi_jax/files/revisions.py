@@ -7,7 +7,9 @@ from itertools import pairwise
 
 from mspi_jax.errors import InputError
 from mspi_jax.files.period_column import PeriodColumn, Written
+from mspi_jax.files.record_periods import SERIAL
 from mspi_jax.files.tabular.cells import bad_cell
+from mspi_jax.files.tabular.dates import from_serial
 from mspi_jax.files.tabular.table import Record
 from mspi_jax.index.system import Mode
 
@@ -17,7 +19,9 @@ def effective_dates(records: Sequence[Record]) -> dict[Record, date]:
     cells: dict[Record, Written] = {}
     for record in records:
         if (value := record.raw("effective")) not in (None, "NA"):  # R writes NA in an empty cell.
-            cells[record] = value if isinstance(value, date) else str(record.text("effective"))
+            text = str(record.text("effective"))
+            value = from_serial(float(text)) if SERIAL.fullmatch(text) else value
+            cells[record] = value if isinstance(value, date) else text
     if not cells:
         return {}
     column, days = PeriodColumn(cells.values(), "quarter", None), {}

@@ -10,10 +10,14 @@ from mspi_jax.files.tabular.table import Record
 
 UNIT_HEADINGS = ("unit name", "unit no", "unit number", "unit id", "reactor", "reactor unit")
 
-_MEASURES = {*TIME_UNITS} | vocabulary(
+_MEASURES = ({*TIME_UNITS} - {"second"}) | vocabulary(
     "demand demands dem start starts cycle cycles test tests trial trials actuation actuations "
-    "operation operations failure failures event events count counts number per fraction ratio "
+    "operation operations failure failures event events count counts per fraction ratio "
     "probability prob rate unitless dimensionless none percent"
+)
+_QUALIFIERS = vocabulary(
+    "of on in or out number run runs running load critical reactor calendar operating standby "
+    "required service unavailable"
 )
 
 
@@ -21,13 +25,15 @@ def release_measures(columns: Columns) -> None:
     """Leave the column unread if it holds units of measure, such as `hours` or `1/d`."""
     if "unit" not in columns.places or "unit" in columns.chosen:
         return
-    heading = all_words(columns.heading("unit"))
     cells = {as_text(cell) for cell in columns.cells.column(columns.places["unit"])} - {"NA"}
-    words = {word for cell in cells for word in all_words(cell)} - set(heading)
-    letters = {word for word in words if not word.isdigit()}
+    words = [{word for word in all_words(cell) if not word.isdigit()} for cell in cells]
     # One letter may name a reactor too, as in units C and D, unless every letter is a measure.
-    spelt_out = any(len(word) > 1 for word in letters & _MEASURES)
-    if not words or spelt_out or (letters and letters <= _MEASURES):
+    spelt_out = (
+        own <= _MEASURES | _QUALIFIERS and any(len(word) > 1 for word in own & _MEASURES)
+        for own in words
+    )
+    only_measures = any(words) and all(own <= _MEASURES for own in words)
+    if any(spelt_out) or only_measures or not any(map(all_words, cells)):
         columns.release("unit")
 
 

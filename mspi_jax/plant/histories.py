@@ -10,7 +10,7 @@ from mspi_jax.index.system import System, full_name
 from mspi_jax.plant.history import History, MissingHours
 from mspi_jax.plant.ledger import by_mode, tabulate
 from mspi_jax.plant.periods import MOST_HOURS_IN_MONTH, Scale
-from mspi_jax.plant.records import Entry, Exposure, Form, Records, by_system
+from mspi_jax.plant.records import Entry, Exposure, Records, by_system
 from mspi_jax.plant.revisions import in_force_from, revisions_of
 from mspi_jax.results import listed
 
@@ -97,7 +97,7 @@ def describe_records(histories: Sequence[History]) -> dict[str, str]:
 
 def _span(records: Records, own: Records, system: System) -> range:
     """A system's periods: those of its own complete rows, or else its unit's or the plant's."""
-    if not own.entries and {entry.form for entry in records.entries} == {Form.FULL}:
+    if not own.entries and records.are_full:
         name = full_name(system.unit, system.name) or "the system"
         fix = "add its rows, or choose other periods or another --system"
         raise InputError(
@@ -105,8 +105,7 @@ def _span(records: Records, own: Records, system: System) -> range:
         )
     whole = [row for row in own.rows if row.months]
     of_system = [row for row in whole if isinstance(row, Entry) or row.component]
-    of_plant = (row for row in records.rows if row.months) if not whole else ()
-    return records.span(of_system or whole or list(of_plant))
+    return records.span(of_system or whole) if whole else records.common_span
 
 
 def _within(own: Records, periods: range) -> tuple[Records, list[str]]:

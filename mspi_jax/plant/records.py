@@ -86,6 +86,16 @@ class Records:
         """Whether no row accounts for a whole month or period."""
         return not any(row.months for row in self.rows)
 
+    @cached_property
+    def are_full(self) -> bool:
+        """Whether every observation comes with its exposure, so that no system may lack rows."""
+        return {entry.form for entry in self.entries} == {Form.FULL}
+
+    @cached_property
+    def common_span(self) -> range:
+        """The periods of a system that has no complete rows: those of all the others."""
+        return self.span(row for row in self.rows if row.months)
+
     def span(self, rows: Iterable[Entry | Exposure]) -> range:
         """The periods that these rows cover, unless others were stated."""
         periods = [each.period for each in rows]
@@ -109,6 +119,7 @@ def by_system(
     Other systems are an error, unless `systems` are only a `subset` of the plant's.
     """
     keys = [_key(each.unit, each.name) for each in systems]
+    numbers = {key: number for number, key in enumerate(keys)}
     entries: list[list[Entry]] = [[] for _ in systems]
     exposures: list[list[Exposure]] = [[] for _ in systems]
     owners: dict[tuple[str, str, bool], list[int]] = {}
@@ -117,7 +128,8 @@ def by_system(
         # Critical hours are those of a whole unit.
         unit_wide = isinstance(row, Exposure) and row.kind == "unavailability"
         if (names := (row.unit, row.system, unit_wide)) not in owners:
-            owners[names] = _owners(row, keys, unit_wide=unit_wide)
+            exact = numbers.get(_key(row.unit, row.system)) if row.system else None
+            owners[names] = _owners(row, keys, unit_wide=unit_wide) if exact is None else [exact]
             if not owners[names] and not subset:
                 _refuse_unknown(row, systems)
             if not owners[names] and not unit_wide:

@@ -11,7 +11,7 @@ from mspi_jax.plant.grades import Grader, other_colours
 from mspi_jax.results import Row, Table, listed
 from mspi_jax.views import grades
 from mspi_jax.views.view import Cell, Grid, Picture, View, by_prior, fitted
-from mspi_jax.views.words import MISSING, rules_in_force, span, system_name, toned, which
+from mspi_jax.views.words import MISSING, rules_in_force, span, toned, which
 
 _TITLE = "Assessment"
 _CHOOSE = "For each mode's figures choose one with --system, or take all with --table modes."
@@ -126,12 +126,10 @@ def _summary(result: Assessment, table: Table) -> Grid:
     captions = rules_in_force(rules)
     if result.band:
         captions.append("A band lies between two edges; a nearer prior can still be outside it.")
-    labels = ["system"] if many else ["treatment", "prior"]
+    named = [name for name in SYSTEM_COLUMNS if name in table.columns]
+    labels = named if many else ["treatment", "prior"]
     shown = grades.worst_first(table) if many else table
-    rows = [
-        [*([system_name(row)] if many else [row["treatment"], row["prior"]]), *cells(row)]
-        for row in shown
-    ]
+    rows = [[*(row[name] for name in labels), *cells(row)] for row in shown]
     title = f"Index (thresholds: {result.thresholds})"
     return Grid(title, [*labels, *headers], rows, len(labels), " ".join(captions))
 

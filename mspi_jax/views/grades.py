@@ -7,6 +7,7 @@ from mspi_jax.index.arguments import SYSTEM_COLUMNS
 from mspi_jax.index.colours import COLOURS
 from mspi_jax.index.predictive import CONFLICT
 from mspi_jax.index.rules import Rules
+from mspi_jax.index.system import full_name
 from mspi_jax.plant.review import nearest_modes
 from mspi_jax.results import Row, Table, listed, printable
 from mspi_jax.views.view import Cell, Grid, by_prior
@@ -31,9 +32,16 @@ Spelling = Callable[[str], str]
 """How a user's name is written: `str` in full, or `short` on a first screen."""
 
 
-def short(name: str) -> str:
+def short(name: str, longest: int = _LONGEST_NAME) -> str:
     name = printable(name)
-    return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 10]}..{name[-8:]}"
+    return name if len(name) <= longest else f"{name[: longest - 10]}..{name[-8:]}"
+
+
+def short_system_name(row: Row) -> str:
+    """A long name loses the middle of its unit and of its system, whose ends tell them apart."""
+    if len(name := system_name(row)) <= _LONGEST_NAME or not row.get("unit"):
+        return short(name)
+    return full_name(short(row["unit"], 14), short(row.get("system", ""), 20))
 
 
 def respelled(tables: Sequence[Table], spell: Spelling) -> list[Table]:

@@ -16,7 +16,6 @@ from mspi_jax.results import Row, Table, listed
 from mspi_jax.views import grades, track_words
 from mspi_jax.views.track_words import leading, when
 from mspi_jax.views.view import Bar, Overview, Standing, Toned
-from mspi_jax.views.words import system_name
 
 # The sheet, less its headings and its key, in lines of text. A system's row is higher than a line.
 _SHEET_LINES, _LINE_CHARACTERS, _ROW_LINES = 41, 88, 1.45
@@ -71,7 +70,7 @@ def overview(result: Tracking, systems: Sequence[Tracking], answer: Sequence[str
         others=others,
         changed=changed,
         watched=_first(watched, room - _lines(changed))
-        or ["No system is within one failure, or a week out of service, of its next colour."],
+        or ["No margin is as small as one failure, or a week out of service."],
         key=f"The index is the rise in core damage frequency per year, over a rolling window of "
         f"{result.settings['window']}. Thresholds: {result.thresholds}. The bars are the last "
         f"{noun}s, up to {_TREND_PERIODS}, and the dotted line is the white threshold. A margin is "
@@ -87,7 +86,7 @@ def _others(status: Table) -> str:
     """The colours of the systems that have no row, with as many names as fit."""
     sentences, colours = [], status.groups("colour")
     for (colour,), rows in colours.items():
-        names = [grades.short(system_name(row)) for row in rows]
+        names = [grades.short_system_name(row) for row in rows]
         room = _OTHERS_LINES * _LINE_CHARACTERS // len(colours) - len("Also yellow: and 99 more.")
         sentences.append(f"Also {colour}: {listed(names, room // (max(map(len, names)) + 2))}.")
     return " ".join(sentences)
@@ -110,7 +109,7 @@ def remarks(system: Tracking) -> list[str]:
 
 
 def _name(system: Tracking) -> str:
-    return grades.short(system_name(system.status.rows[0])) or "The system"
+    return grades.short_system_name(system.status.rows[0]) or "The system"
 
 
 def _standing(system: Tracking) -> Standing:

@@ -21,6 +21,7 @@ from mspi_jax.views.words import (
 
 _PARTIAL = "* The window is not yet full, or its last quarter lacks some months."
 _SHOWN_AHEAD, _SHOWN_PERIODS = 4, 8
+_LONGEST_JOINED = 16
 
 
 def system_grids(result: Tracking) -> list[Grid]:
@@ -82,7 +83,10 @@ def status(result: Tracking) -> Grid:
     columns = (*SYSTEM_COLUMNS, "treatment", "prior")
     outlooks = result.outlook.where(scenario="baseline").groups(*columns)
     dated = len(result.status.groups("period", "partial")) > 1
-    ahead, rows = bool(outlooks) and not dated, []
+    # A long name is cut in the middle to fit, which must not take away its unit.
+    longest = max(len(system_name(row)) for row in result.status)
+    apart = longest > _LONGEST_JOINED and set(SYSTEM_COLUMNS) <= set(result.status.columns)
+    ahead, rows = bool(outlooks) and not dated and not apart, []
     for row in result.status:
         change = f"{row['change']:+.1e}" if row["change"] else scientific(row["change"])
         if row["previous_colour"] not in (None, row["colour"]):
@@ -90,7 +94,7 @@ def status(result: Tracking) -> Grid:
         kind = {"kind": "unavailability" if row["margin_in"] == "hours" else None}
         outlook = outlooks.get(tuple(map(row.get, columns)))
         cells: list[Cell] = [
-            system_name(row),
+            *([row["unit"], row["system"]] if apart else [system_name(row)]),
             *[_period(row)] * dated,
             toned(row["colour"]),
             grades.index_text(row["index"], result.rules),
@@ -100,7 +104,16 @@ def status(result: Tracking) -> Grid:
             *[probability(1 - outlook.rows[-1]["green"]) if outlook else MISSING] * ahead,
         ]
         rows.append(cells)
-    headers = ["system", *["period"] * dated, "colour", "index", "change", "margin", "nearest"]
+    headers = [
+        *["unit"] * apart,
+        "system",
+        *["period"] * dated,
+        "colour",
+        "index",
+        "change",
+        "margin",
+        "nearest",
+    ]
     caption = [
         "The change is since the period before. The margin is the failures of the nearest mode, or "
         "its hours (h), that reach the next colour.",

@@ -72,7 +72,7 @@ def headline(result: Tracking, most: int) -> Iterator[str]:
     yield from grades.alternatives(result.alternatives, latest, result.rules, most)
     partial: dict[bool, list[str]] = {True: [], False: []}
     for history in (each for each in result._histories if each.is_partial(each.now)):
-        partial[history.ledger.last_is_short].append(grades.short(system_name(history.labels)))
+        partial[history.ledger.last_is_short].append(grades.short_system_name(history.labels))
     for lacks_months, names in partial.items():
         whose = f" for {listed(names, most)}" * (len(result.systems) > 1)
         if names and lacks_months:

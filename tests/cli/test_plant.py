@@ -66,6 +66,12 @@ def test_records_may_be_several_files_after_the_options(mspi_command):
     Path("o.csv").write_text("quarter,train,planned,unplanned\n2025Q4,A,40,20\n")
     [row] = rows(mspi_command("track s.csv --prior cni f.csv o.csv --table status --format csv"))
     assert float(row["index"]) == pytest.approx(1e-4 * (60 / 2000 - 0.01), abs=1e-18)
+    mspi_command("example plant.xlsx --table plant")
+    Path("more.csv").write_text("unit,system,date,mode\n1,EAC,2025-10-01,EDG FTS\n")
+    assert (
+        "its own records are not read"
+        in mspi_command("track plant.xlsx more.csv --prior cni --full").err
+    )
     assert "the records are missing" in mspi_command("track s.csv").err
 
 

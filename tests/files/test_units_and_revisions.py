@@ -19,7 +19,17 @@ def read(heading, *rows):
 
 
 @pytest.mark.parametrize("heading", ["Unit", "Reactor", "Unit no."])
-@pytest.mark.parametrize("units", [("1", "2"), ("Unit 1", "Unit 2"), ("C", "D"), ("N", "S")])
+@pytest.mark.parametrize(
+    "units",
+    [
+        ("1", "2"),
+        ("Unit 1", "Unit 2"),
+        ("C", "D"),
+        ("N", "S"),
+        ("First", "Second"),
+        ("Test reactor A", "Number 2"),
+    ],
+)
 def test_two_units_systems_of_one_name_stay_apart(heading, units):
     systems = read(heading, (units[0], "FTS", 1e-5), (units[1], "FTS", 2e-5))
     found = [(each.unit, each.name, each.mode("FTS").birnbaum) for each in systems]
@@ -27,7 +37,15 @@ def test_two_units_systems_of_one_name_stay_apart(heading, units):
 
 
 @pytest.mark.parametrize(
-    "units", [("hours", "demands"), ("1/h", "1/d"), ("per demand", ""), ("h", "-"), ("", "")]
+    "units",
+    [
+        ("hours", "demands"),
+        ("1/h", "1/d"),
+        ("per demand", ""),
+        ("run hours", "x"),
+        ("h", "-"),
+        ("", ""),
+    ],
 )
 def test_units_of_measure_are_left_unread(units):
     with pytest.warns(mspi.InputWarning, match="`unit` is not used"):
@@ -36,7 +54,7 @@ def test_units_of_measure_are_left_unread(units):
 
 
 def test_a_mode_is_its_latest_row_and_keeps_the_earlier_ones():
-    rows = ("2025Q2", "FTS", 3e-5), ("", "fts", 1e-5), ("15 May 2024", "FTS", 2e-5)
+    rows = ("2025Q2", "FTS", 3e-5), ("", "fts", 1e-5), ("45427", "FTS", 2e-5)
     [mode] = read("Effective date", *rows)[0].modes
     assert [(row.effective, row.birnbaum) for row in (*mode.earlier, mode)] == [
         (None, 1e-5),
