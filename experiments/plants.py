@@ -1,5 +1,7 @@
 """Synthetic systems for the benchmarks and tests. They describe no real plant."""
 
+from pathlib import Path
+
 import numpy as np
 
 import mspi_jax as mspi
@@ -36,11 +38,16 @@ def plant(modes: int, seed: int = 0, name: str = "") -> mspi.System:
     return mspi.System(rows, name)
 
 
+def diesel_fleet() -> list[mspi.System]:
+    """Thirty made-up diesel generator systems, which `mspi example --table fleet` writes."""
+    return list(mspi.read_systems(Path(mspi.__file__).parent / "data" / "fleet.csv"))
+
+
 def table(systems: list[mspi.System]) -> str:
     """The systems as the text of one CSV file."""
-    lines = ["system,mode,kind,baseline,exposure,mission,birnbaum,observed"]
+    lines = ["system,mode,kind,baseline,exposure,mission,birnbaum,observed,component"]
     for system in systems:
         for m in system.modes:
             cells = (m.name, m.kind, m.baseline, m.exposure, m.mission, m.birnbaum, m.observed)
-            lines.append(",".join(map(str, (system.name or "plant", *cells))))
+            lines.append(",".join(map(str, (system.name or "plant", *cells, m.component or ""))))
     return "\n".join(lines) + "\n"

@@ -16,6 +16,8 @@ _EXPORTS = {
     "analyses.detect": ("Detection", "detect"),
     "analyses.forecast": ("Forecast", "forecast"),
     "analyses.frontier": ("Frontier", "frontier"),
+    "analyses.index_model": ("IndexModel",),
+    "files.result_workbook": ("write_workbook",),
     "analyses.smooth_errors": ("SmoothErrors",),
     "analyses.track": ("Tracking", "track"),
     "analyses.pool": ("Pooling", "pool"),

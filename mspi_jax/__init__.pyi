@@ -12,6 +12,7 @@ from mspi_jax.analyses.forecast import Forecast as Forecast
 from mspi_jax.analyses.forecast import forecast as forecast
 from mspi_jax.analyses.frontier import Frontier as Frontier
 from mspi_jax.analyses.frontier import frontier as frontier
+from mspi_jax.analyses.index_model import IndexModel as IndexModel
 from mspi_jax.analyses.pool import Pooling as Pooling
 from mspi_jax.analyses.pool import pool as pool
 from mspi_jax.analyses.smooth_errors import SmoothErrors as SmoothErrors
@@ -55,6 +56,7 @@ from mspi_jax.files.open_psa import write_open_psa as write_open_psa
 from mspi_jax.files.prior import read_prior as read_prior
 from mspi_jax.files.prior import write_prior as write_prior
 from mspi_jax.files.records import read_records as read_records
+from mspi_jax.files.result_workbook import write_workbook as write_workbook
 from mspi_jax.files.system import example_system as example_system
 from mspi_jax.files.system import read_system as read_system
 from mspi_jax.files.system import read_systems as read_systems

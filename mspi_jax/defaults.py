@@ -14,6 +14,9 @@ STARTS = 32
 LEVEL = 0.95
 """The probability of an interval."""
 
+ONSET = 0.01
+"""For the warning: the chance in each period that a healthy system becomes degraded."""
+
 WINDOW = 12
 """Periods in the rolling window: three years of quarters."""
 PERIODS = 40

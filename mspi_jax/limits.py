@@ -8,6 +8,8 @@ FAILURES = 1_000_000
 EXPOSURE = 1e15
 HISTORIES = 10**15
 SWEEP_POINTS = 10_000
+CALIBRATED_SYSTEMS, CALIBRATED_MODES = 500, 5_000
+"""In one fleet that is calibrated, and in all its systems together."""
 WINDOW = 120
 """Periods in a rolling window: ten years of months."""
 PERIODS = 1_200
@@ -15,6 +17,6 @@ PERIODS = 1_200
 UNITS = 100_000
 """Units in one fleet."""
 GAPLESS_COUNTS = 2_000_000
-"""Counts from each mode's fewest failures to its most, for the rules and for `detect`."""
+"""Counts from each mode's fewest failures to its most, for `detect`."""
 RESULTS = 5_000_000
 """Rows that `detect` may return."""

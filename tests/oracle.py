@@ -1,14 +1,20 @@
 """Independent calculations in SciPy and mpmath, and small builders, that the tests share."""
 
 import itertools
+import re
 from dataclasses import replace
 
+import jax
 import mpmath
 import numpy as np
 from hypothesis import strategies as st
 from scipy import stats
 
 import mspi_jax as mspi
+from mspi_jax.index.applied import AppliedPriors
+from mspi_jax.index.counts import CountLaws, SystemCounts
+from mspi_jax.index.grading import Grading, Index
+from mspi_jax.model.cases import Request, plan_cases, tabulate
 
 STOCK = ("cni", "jeffreys", "mixture", "lognormal", "logcauchy")
 
@@ -113,30 +119,54 @@ def ruled_colours(system, thetas, treatment, rules, cuts):
 
 
 def random_problem(seed, terms, priors=2):
-    """An engine's problem with a baseline, a scenario for each term, and one for all."""
-    from mspi_jax.index.problem import CountLaws, Problem
-
+    """An index and its counts, with a baseline, a scenario for each term, and one for all."""
     random = np.random.default_rng(seed)
     laws, contributions = [], []
     for term in range(terms):
         width = int(random.integers(1, 7))
         choice = np.array([0, *(np.arange(terms) == term), 2], int)
         laws.append(CountLaws(np.arange(width), random.dirichlet(np.ones(width), 3), choice))
-        contributions.append(random.normal(0.5, 1, (priors, width)))
-    return Problem(laws, contributions)
+        contributions.append(random.normal(0.5, 1, (priors, width)).T)
+    return Index(np.concatenate(contributions)), SystemCounts(laws, laws, np.arange(terms))
 
 
-def brute_force(problem, cuts):
-    found = np.zeros((problem.scenarios, problem.priors, 4))
-    for history in itertools.product(*(range(len(term.counts)) for term in problem.laws)):
-        index = sum(table[:, at] for table, at in zip(problem.contributions, history, strict=True))
-        chances = [
-            term.laws[term.choice, at] for term, at in zip(problem.laws, history, strict=True)
-        ]
-        found[:, np.arange(problem.priors), np.searchsorted(cuts, index)] += np.prod(chances, 0)[
-            :, None
-        ]
+def plain_grading(*cuts):
+    return Grading(np.array([cuts]), np.array(cuts[1:2]))
+
+
+def brute_force(index, counts, grading):
+    """The colours [scenario, prior, colour] of unlumped counts, with each rule by the letter."""
+    found = np.zeros((counts.scenarios, index.priors, 4))
+    for history in itertools.product(*(range(len(term.counts)) for term in counts.terms)):
+        cells = counts.first_cells[:-1] + history
+        value = index.contributions[cells].sum(axis=0)
+        if grading.risk_cap is not None:
+            relief = np.maximum(index.worths[cells].max(axis=0) - grading.risk_cap, 0)
+            value = np.where(value <= grading.cap_ends[0], value - relief, value)
+        colour = np.searchsorted(grading.cuts[0], value)
+        if counts.backstop:
+            seen = np.bincount(counts.backstop.component_of, history)
+            colour = np.maximum(colour, (seen > counts.backstop.allowed).any())
+        pairs = zip(counts.terms, history, strict=True)
+        chances = np.prod([term.laws[term.choice, at] for term, at in pairs], axis=0)
+        found[:, np.arange(index.priors), colour] += chances[:, None]
     return found
+
+
+def case_of(system, treatment="separate", rules=None, priors=("cni", "jeffreys"), degraded=3e-6):
+    applied = AppliedPriors([system], [mspi.PriorSet(name, mspi.Recipe(name)) for name in priors])
+    request = Request(system, {}, degraded, rules or mspi.Rules())
+    cases, _ = plan_cases(applied.mode_table, [request], treatment, None, mspi.Thresholds())
+    return tabulate(cases, applied)[0][0]
+
+
+def lowered_for_cuda(function, *arguments):
+    """The text of the module. Nothing is run."""
+    return jax.export.export(jax.jit(function), platforms=["cuda"])(*arguments).mlir_module()
+
+
+def host_calls(module):
+    return re.findall(r"@\w*callback|stablehlo\.(?:send|recv|infeed|outfeed)", module)
 
 
 seeds = st.integers(0, 2**31)

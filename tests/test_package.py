@@ -16,7 +16,7 @@ from mspi_jax.results import Result
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "mspi_jax"
 LAYERS = """version errors limits defaults precision results numerics families bands growth index
-engines calibration fleet plant files analyses figures views cli __main__ __init__""".split()  # noqa: SIM905
+engines model calibration fleet plant files analyses figures views cli __main__ __init__""".split()  # noqa: SIM905
 
 
 def imports(path):

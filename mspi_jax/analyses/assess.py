@@ -1,19 +1,20 @@
 """`assess`: the index and its colour from observed failures, under each prior."""
 
 from dataclasses import dataclass
-from itertools import chain
+from functools import cached_property
 
+from mspi_jax import defaults
 from mspi_jax.files import inputs
 from mspi_jax.index import arguments
 from mspi_jax.index.applied import AppliedPriors, IndexResult
 from mspi_jax.index.calibrated import calibration_notes
 from mspi_jax.index.colours import DEFAULT_THRESHOLDS, Thresholds
-from mspi_jax.index.evidence import band_rows, outside_band_notes
-from mspi_jax.index.grading import gradings
-from mspi_jax.index.margins import Margins
+from mspi_jax.index.evidence import outside_band_notes
 from mspi_jax.index.observed import Tally
+from mspi_jax.index.ranges import PriorRange
 from mspi_jax.index.rules import NO_RULES, Rules, check_rules
 from mspi_jax.numerics.devices import describe_devices
+from mspi_jax.plant.grades import Grader
 from mspi_jax.precision import require_float64
 from mspi_jax.results import Row, Table
 
@@ -22,12 +23,30 @@ from mspi_jax.results import Row, Table
 class Assessment(IndexResult):
     """In `rows` the index for each treatment and prior, and in `modes` a row for each mode.
 
-    `systems`, `thresholds`, `band` and `rules` are as given. `notes` say what was left out or
-    needs care, and `settings` how to repeat the run.
+    `systems`, `thresholds`, `band`, `contamination` and `rules` are as given. `notes` say what was
+    left out or needs care, and `settings` how to repeat the run.
     """
 
     modes: Table
     band: float | None
+    contamination: float | None = None
+    _grader: Grader
+    _tolerance: float
+
+    @cached_property
+    def uncertainty(self) -> Table:
+        """The posterior of the true index: its mean, its percentiles and the chance of each colour.
+
+        The zero floor and the rules belong to the reported index, and have no part in it.
+        """
+        return self._true_index(self._tolerance)
+
+    def _true_index(self, tolerance: float, *, first_only: bool = False) -> Table:
+        tallies = [Tally.of(number, each) for number, each in enumerate(self.systems)]
+        found = self._grader.true_index(tallies, tolerance, first_only=first_only)
+        return Table(
+            tuple(self._grader.labels[t.system] | row for t in tallies for row in found[t])
+        )
 
 
 def assess(
@@ -37,7 +56,9 @@ def assess(
     treatments: arguments.Names = None,
     thresholds: Thresholds = DEFAULT_THRESHOLDS,
     band: float | None = None,
+    contamination: float | None = None,
     rules: Rules = NO_RULES,
+    tolerance: float = defaults.TOLERANCE,
 ) -> Assessment:
     """URI, UAI, the index and its colour, from the `observed` of each mode of `system`.
 
@@ -48,39 +69,46 @@ def assess(
     likelihood-ratio order, each edge at that Hellinger distance from the mode's prior. A prior
     with a heavier tail can be nearer than the edges and still lie outside. `critical_band` is the
     smallest distance at which an edge has another colour.
+
+    With `contamination`, they hold the range when that share of each mode's prior may be any
+    distribution. `critical_contamination` is the smallest share that can change the colour.
+
+    `tolerance` is the largest error of the result's `uncertainty`.
     """
     require_float64()
-    systems, band = inputs.as_systems(system), arguments.check_band(band)
-    rules = check_rules(rules, band)
+    systems, around = inputs.as_systems(system), PriorRange.of(band, contamination)
+    rules = check_rules(rules)
     tallies = [Tally.of(number, each) for number, each in enumerate(systems)]
     applied = AppliedPriors(
         systems, inputs.as_prior_sets(priors), named=priors is not None, whole_demands=False
     )
-    labels = [arguments.label(each, systems) for each in systems]
-    rows: list[list[Row]] = [[] for _ in systems]
-    modes: list[list[Row]] = [[] for _ in systems]
-    for grading in gradings(applied, systems, tallies, treatments, thresholds, rules):
-        margins = Margins(grading)
-        ranges = {} if band is None else band_rows(grading, applied, labels, band)
-        for place, tally in enumerate(grading.terms.tallies):
-            key = labels[tally.system] | grading.labels
-            rows[tally.system].append(key | grading.row(place) | ranges.get(tally.system, {}))
-            modes[tally.system] += (key | row for row in margins.rows(place))
-    table = Table(tuple(chain(*rows)))
+    grader = Grader(applied, systems, treatments, thresholds, rules)
+    grades = grader.grade(tallies, tallies, around, tallies)
+    rows, modes = list[Row](), list[Row]()
+    for labels, tally in zip(grader.labels, tallies, strict=True):
+        for series, row in grades.rows[tally].items():
+            rows.append(labels | row | grades.ranges[tally].get(series, {}))
+            modes += (labels | mode for mode in grades.modes[tally][series])
+    table = Table(tuple(rows))
     calibrated = calibration_notes(applied.sets, systems, treatments, thresholds, rules)
+    outside = [] if band is None else outside_band_notes(table)
     return Assessment(
         table.rows,
-        modes=Table(tuple(chain(*modes))),
-        notes=(*calibrated, *outside_band_notes(table), *applied.notes),
+        modes=Table(tuple(modes)),
+        notes=tuple(dict.fromkeys([*calibrated, *outside, *applied.notes, *grades.notes])),
         settings={
             "method": "closed form, or quadrature to 1e-8 relative; no sampling",
             "device": describe_devices(),
-            **arguments.describe_grading(thresholds, band=band, rules=rules),
+            **arguments.describe_grading(thresholds, rules=rules),
+            **(around.describe() if around else {}),
             **arguments.describe_priors(applied.sets),
         },
         systems=systems,
         thresholds=thresholds,
         band=band,
+        contamination=contamination,
         rules=rules,
+        _grader=grader,
+        _tolerance=arguments.check_tolerance(tolerance),
         _applied=applied,
     )

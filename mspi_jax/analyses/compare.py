@@ -7,12 +7,6 @@ from itertools import chain, compress
 from typing import Literal
 
 from mspi_jax import defaults
-from mspi_jax.engines.exact import MOVED_TOLERANCE, Exact, by_case
-from mspi_jax.engines.fragility import SHIFT, Moved, fragility_rows, shift_factors
-from mspi_jax.engines.interface import ENGINES
-from mspi_jax.engines.outcomes import colour_rows, limit_of, limit_rows, outside_bands, summary_rows
-from mspi_jax.engines.runs import Progress, Run, case_identity
-from mspi_jax.engines.simulate import Simulation
 from mspi_jax.errors import InputError, check_number
 from mspi_jax.files import inputs
 from mspi_jax.files.checkpoint import Checkpoint
@@ -22,10 +16,14 @@ from mspi_jax.index import arguments
 from mspi_jax.index.applied import AppliedPriors, IndexResult
 from mspi_jax.index.arguments import Names
 from mspi_jax.index.calibrated import calibration_notes
-from mspi_jax.index.cases import Case, Subject, build_cases
 from mspi_jax.index.colours import DEFAULT_THRESHOLDS, MID_WHITE, Thresholds
-from mspi_jax.index.problem import Cuts, Solution
+from mspi_jax.index.ranges import PriorRange
 from mspi_jax.index.rules import NO_RULES, Rules, check_rules
+from mspi_jax.model.cases import Request, plan_cases, tabulate
+from mspi_jax.model.fragility import SHIFT, Moved, fragility_rows, shift_factors
+from mspi_jax.model.rows import Scores, colour_rows, outside_bands
+from mspi_jax.model.runs import Progress, Run, case_identity
+from mspi_jax.model.solver import MOVED_TOLERANCE, Solved, Solver
 from mspi_jax.precision import require_float64
 from mspi_jax.results import Row, Table
 
@@ -35,41 +33,31 @@ class Comparison(IndexResult):
     """A row for each treatment, scenario and prior, with the probability of each colour.
 
     `error` is a guaranteed bound for the exact method, and a standard error for simulation.
-    `systems`, `thresholds`, `rules`, `method` and `band` are what was asked for.
+    `true_index` is the scenario's index with the true θ in place of each posterior mean. `systems`,
+    `thresholds`, `rules`, `method`, `band` and `contamination` are what was asked for.
     """
 
     method: str
     band: float | None
-    _cases: Sequence[Case]
-    _solutions: Sequence[Solution]
-    _moved: dict[float, list[Moved]]
-    _weights: Mapping[str, float]
+    contamination: float | None = None
+    _solved: Sequence[Solved]
+    _scores: Scores
+    _run: Run
 
     @property
     def summary(self) -> Table:
         """Each prior's false positive rate and mean miss, beside the Neyman-Pearson limit."""
-        return self._summary_and_frontier[0]
+        return self._scores.summary_and_frontier[0]
 
     @property
     def frontier(self) -> Table:
         """The Neyman-Pearson limit at every cap on false positives, for each treatment."""
-        return self._summary_and_frontier[1]
+        return self._scores.summary_and_frontier[1]
 
-    @cached_property
-    def _summary_and_frontier(self) -> tuple[Table, Table]:
-        """Both need each case's limit, which is slow to find and too large to keep."""
-
-        def rows(case: Case, solution: Solution) -> tuple[list[Row], list[Row]]:
-            shares = case.study.weights(self._weights)
-            limit = limit_of(case, shares)
-            labels = {**case.labels, "treatment": case.study.treatment}
-            return (
-                list(summary_rows(case, solution, shares, limit, band=self.band is not None)),
-                [labels | row for row in limit_rows(limit)] if limit else [],
-            )
-
-        summaries, frontiers = zip(*by_case(rows, self._cases, self._solutions), strict=True)
-        return Table(tuple(chain(*summaries))), Table(tuple(chain(*frontiers)))
+    @property
+    def verdict(self) -> Table:
+        """The same rates as means over the systems, with the fleet's limit and worst systems."""
+        return self._scores.verdict_and_frontier[0]
 
     def fragility(self, shift: float = SHIFT) -> Table:
         """How far each row moves when all thresholds move down and up by the fraction `shift`.
@@ -78,27 +66,24 @@ class Comparison(IndexResult):
         one that changes colour. The moved figures come from the exact method.
         """
         shift = check_number("shift", shift, positive=True, below=0.5)
-        pairs = zip(self._cases, self._moved_by(shift), strict=True)
-        cuts = Cuts.of(self.thresholds, self.rules, shift_factors(shift))
-        return Table(tuple(row for pair in pairs for row in fragility_rows(*pair, cuts)))
+        tables = (fragility_rows(each, self.thresholds, shift) for each in self._moved(shift))
+        return Table(tuple(chain(*tables)))
 
     @cached_property
     def _fragile(self) -> list[Row]:
         """The rows of `fragility()` whose swing is certainly large, the largest first."""
-        cuts, rows = Cuts.of(self.thresholds, self.rules, shift_factors(SHIFT)), list[Row]()
-        for case, moved in zip(self._cases, self._moved_by(SHIFT), strict=True):
-            if (fragile := moved.is_fragile()[:, : len(case.priors)]).any():
-                rows += compress(fragility_rows(case, moved, cuts), fragile.ravel())
+        rows: list[Row] = []
+        for moved in self._moved(SHIFT):
+            if (fragile := moved.is_fragile()[:, : len(moved.stated.case.priors)]).any():
+                rows += compress(fragility_rows(moved, self.thresholds, SHIFT), fragile.ravel())
         return sorted(rows, key=lambda row: -row["swing"])
 
-    def _moved_by(self, shift: float) -> list[Moved]:
-        if shift not in self._moved:
-            cuts = Cuts.of(self.thresholds, self.rules, shift_factors(shift)[1:])
-            solved = zip(
-                self._solutions, Exact(MOVED_TOLERANCE).solve(self._cases, cuts), strict=True
-            )
-            self._moved[shift] = [Moved(stated, *moved) for stated, moved in solved]
-        return self._moved[shift]
+    def _moved(self, shift: float) -> list[Moved]:
+        again = self._solved
+        if shift != SHIFT or self.method != "exact":
+            cases, solver = [each.case for each in again], Solver(MOVED_TOLERANCE, self._run)
+            again = solver.solve(cases, self.thresholds, shift_factors(shift)[1:])
+        return list(map(Moved, self._solved, (each.solution for each in again)))
 
 
 def compare(
@@ -111,6 +96,7 @@ def compare(
     degraded: float = MID_WHITE,
     weights: Mapping[str, float] | None = None,
     band: float | None = None,
+    contamination: float | None = None,
     rules: Rules = NO_RULES,
     method: Literal["exact", "simulate"] = "exact",
     tolerance: float = defaults.TOLERANCE,
@@ -126,49 +112,54 @@ def compare(
     give the colour. `degraded` is the true index in the degraded scenarios, and `weights` their
     weights in the mean miss (1 unless named). `band` adds the range over the priors between two
     edges, in likelihood-ratio order, that lie at this Hellinger distance from each prior.
+    `contamination` adds the range when that share of each mode's prior may be any distribution.
 
     The exact `method` refines its errors to `tolerance`. Simulation draws `histories` for each
     scenario from `seed`, `batch_size` at a time on a device; it saves its counts to the file
     `checkpoint`, and calls `progress` with the histories done and in all. The exact method
-    simulates a system that is too large to enumerate under the risk cap or the backstop.
+    simulates only a system with a component too large for it, under the backstop, and says so.
     """
     require_float64()
-    if method not in ENGINES:
-        raise InputError(f"method is {method!r}; give {' or '.join(ENGINES)}")
+    if method not in ("exact", "simulate"):
+        raise InputError(f"method is {method!r}; give exact or simulate")
     if checkpoint is not None and method == "exact":
         raise InputError("a checkpoint serves simulation only; set the method to simulate")
-    systems, band = inputs.as_systems(system), arguments.check_band(band)
+    systems, around = inputs.as_systems(system), PriorRange.of(band, contamination)
     degraded, tolerance = arguments.check_degraded(degraded), arguments.check_tolerance(tolerance)
-    rules, shares = check_rules(rules, band), arguments.scenario_weights(systems, weights)
+    rules, shares = check_rules(rules), arguments.scenario_weights(systems, weights)
     store = None if checkpoint is None else Checkpoint(checkpoint)
     run = Run(histories, seed, batch_size, store, progress)
 
     applied = AppliedPriors(systems, inputs.as_prior_sets(priors), named=priors is not None)
-    subjects = [Subject(each, degraded, arguments.label(each, systems)) for each in systems]
+    requests = [Request(each, arguments.label(each, systems), degraded, rules) for each in systems]
     wanted = arguments.scenario_names(systems, scenarios)
-    cases = build_cases(applied, subjects, treatments, wanted, band, rules)
-    identity = [case_identity(applied, cases, rules), astuple(thresholds), degraded, band]
-    engine = ENGINES[method](tolerance, Simulation(run, identity))
+    cases, left_out = plan_cases(
+        applied.mode_table, requests, treatments, wanted, thresholds, keep_green=store is not None
+    )
+    cases, set_aside = tabulate(cases, applied, around)
+    extent = around and (around.size if around.kind == "band" else around)
+    identity = [case_identity(applied, cases, rules), astuple(thresholds), degraded, extent]
+    solver = Solver(tolerance, run, method == "simulate", identity)
     # The exact method gets the moved thresholds almost for nothing, from the same distribution.
-    factors = shift_factors(SHIFT) if method == "exact" else (1.0,)
-    solved = engine.solve(cases, Cuts.of(thresholds, rules, factors))
-    solutions = [stated for stated, *_ in solved]
+    solved = solver.solve(cases, thresholds, shift_factors(SHIFT) if method == "exact" else (1.0,))
 
-    pairs = zip(cases, solutions, strict=True)
+    notes = (
+        *calibration_notes(applied.sets, systems, treatments, thresholds, rules),
+        *solver.notes(solved),
+        *([] if band is None else outside_bands(solved)),
+        *applied.notes,
+        *left_out,
+        *set_aside,
+    )
     return Comparison(
-        tuple(row for pair in pairs for row in colour_rows(*pair, band=band is not None)),
-        notes=(
-            *calibration_notes(applied.sets, systems, treatments, thresholds, rules),
-            *engine.notes(cases, solutions),
-            *outside_bands(cases, solutions),
-            *applied.notes,
-        ),
+        tuple(chain(*(colour_rows(each, ranged=bool(around), true_index=True) for each in solved))),
+        notes=tuple(dict.fromkeys(notes)),
         settings={
-            **engine.describe(cases, solutions),
-            "largest error": f"{max(solution.error.max() for solution in solutions):.1e}",
+            **solver.describe(solved),
             **arguments.describe_grading(
-                thresholds, degraded=degraded, band=band, weights=weights, rules=rules
+                thresholds, degraded=degraded, weights=weights, rules=rules
             ),
+            **(around.describe() if around else {}),
             **arguments.describe_priors(applied.sets),
         },
         systems=systems,
@@ -176,9 +167,9 @@ def compare(
         rules=rules,
         method=method,
         band=band,
-        _cases=cases,
-        _solutions=solutions,
-        _moved={SHIFT: [Moved(*each) for each in solved]} if len(factors) > 1 else {},
-        _weights=shares,
+        contamination=contamination,
+        _solved=solved,
+        _scores=Scores(solved, shares, ranged=bool(around)),
+        _run=Run(histories, seed, batch_size),
         _applied=applied,
     )

@@ -1,32 +1,34 @@
 """`sweep`: colour probabilities over a grid of inputs."""
 
-import itertools
-import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-
-import numpy as np
+from functools import cached_property
+from statistics import fmean
 
 from mspi_jax import defaults
-from mspi_jax.engines.exact import Exact
-from mspi_jax.engines.outcomes import colour_rows
-from mspi_jax.errors import InputError, LimitError, check_number
+from mspi_jax.families.prior_set import PriorSet
 from mspi_jax.files import inputs
 from mspi_jax.files.inputs import PriorsLike, SystemsLike
 from mspi_jax.index import arguments
 from mspi_jax.index.applied import AppliedPriors
 from mspi_jax.index.arguments import Names
 from mspi_jax.index.calibrated import calibration_notes
-from mspi_jax.index.cases import Subject, build_cases
 from mspi_jax.index.colours import DEFAULT_THRESHOLDS, MID_WHITE, Thresholds
-from mspi_jax.index.problem import Cuts
 from mspi_jax.index.rules import NO_RULES, Rules, check_rules
 from mspi_jax.index.system import System
-from mspi_jax.limits import SWEEP_POINTS
+from mspi_jax.model import grid
+from mspi_jax.model.cases import Request, plan_cases, tabulate
+from mspi_jax.model.rows import Scores, colour_rows
+from mspi_jax.model.runs import Run
+from mspi_jax.model.solver import Solved, Solver
 from mspi_jax.precision import require_float64
-from mspi_jax.results import Result
+from mspi_jax.results import Result, Table
 
-_COLUMNS = ("exposure", "birnbaum", "mission", "baseline")
+_PRIORS_AT_ONCE = 16
+"""So many values of the priors' parameters are solved together, which bounds the memory."""
+
+_Setting = tuple[tuple[str, float], ...]
+"""Some inputs of a point, with their values."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -41,6 +43,28 @@ class Sweep(Result):
     systems: tuple[System, ...]
     thresholds: Thresholds
     rules: Rules
+    _scores: Scores
+
+    @property
+    def summary(self) -> Table:
+        """Each system's false positive rate and mean miss at each point, beside the limit."""
+        return self._scores.summary_and_frontier[0]
+
+    @property
+    def verdict(self) -> Table:
+        """The same rates as means over the systems, with the fleet's limit and worst systems."""
+        return self._scores.verdict_and_frontier[0]
+
+    @cached_property
+    def _means(self) -> Table:
+        """The chance of green in each scenario, as a mean over the systems that have it."""
+        columns = (*self.varied, "treatment", "scenario", "prior")
+        return Table(
+            tuple(
+                dict(zip(columns, key, strict=True)) | {"green": fmean(row["green"] for row in own)}
+                for key, own in self.groups(*columns).items()
+            )
+        )
 
 
 def sweep(
@@ -53,80 +77,133 @@ def sweep(
     scenarios: Names = None,
     thresholds: Thresholds = DEFAULT_THRESHOLDS,
     degraded: float = MID_WHITE,
+    weights: Mapping[str, float] | None = None,
     rules: Rules = NO_RULES,
     tolerance: float = defaults.TOLERANCE,
+    histories: int = defaults.HISTORIES,
+    seed: int = defaults.SEED,
 ) -> Sweep:
-    """Exact colour probabilities of one `system` at every combination of the values in `vary`.
+    """Exact colour probabilities of each `system` at every combination of the values in `vary`.
 
     A key of `vary` is `degraded` (the true index), `MODE.COLUMN` (one mode's exposure, birnbaum,
-    mission or baseline) or `COLUMN_factor` (a multiplier for all modes). With `together` the
-    inputs move in step. `priors`, `treatments`, `scenarios`, `thresholds`, `degraded`, `rules` and
-    `tolerance` are as for `compare`, and so is a large system's simulation under the rules.
+    mission or baseline), `COLUMN_factor` (a multiplier for all modes), `prior.PARAMETER` (for each
+    prior whose family has it), or a constant of the rules, such as `risk_cap`. With `together` the
+    inputs move in step.
+
+    `priors`, `treatments`, `scenarios`, `thresholds`, `degraded`, `weights`, `rules` and
+    `tolerance` are as for `compare`. So are `histories` and `seed`, where no bound can be had.
     """
     require_float64()
-    base, rules = inputs.as_one_system(system, "a sweep"), check_rules(rules)
-    degraded, tolerance = arguments.check_degraded(degraded), arguments.check_tolerance(tolerance)
-    subjects = [_subject(base, degraded, point) for point in _points(vary, together)]
-    systems = [subject.system for subject in subjects]
-    applied = AppliedPriors(systems, inputs.as_prior_sets(priors), named=priors is not None)
-    wanted = arguments.scenario_names([base], scenarios)
-    cases = build_cases(applied, subjects, treatments, wanted, rules=rules)
-    engine = Exact(tolerance)
-    solutions = [only for [only] in engine.solve(cases, Cuts.of(thresholds, rules))]
+    systems, rules = inputs.as_systems(system), check_rules(rules)
+    degraded, shares = (
+        arguments.check_degraded(degraded),
+        arguments.scenario_weights(systems, weights),
+    )
+    solver = Solver(arguments.check_tolerance(tolerance), Run(histories, seed))
+    wanted, points = (
+        arguments.scenario_names(systems, scenarios),
+        grid.points_of(vary, together, systems),
+    )
+    sets = inputs.as_prior_sets(priors)
+    moving = grid.movable(sets, vary)
+    sets = moving if priors is None else sets
+    labels = [arguments.label(each, systems) if len(systems) > 1 else {} for each in systems]
+
+    found: dict[tuple[_Setting, _Setting], list[Solved]] = {}
+    notes: list[str] = []
+    for settings, prior_settings in _batches(points):
+        requests = [
+            Request(
+                grid.system_at(each, point),
+                label | point,
+                point.get("degraded", degraded),
+                grid.rules_at(rules, point),
+            )
+            for point in map(dict, settings)
+            for each, label in zip(systems, labels, strict=True)
+        ]
+        # Each value of a prior's parameter is one more column of the same tables.
+        columns = [(own, each) for own in prior_settings for each in sets]
+        variants = [_variant(each, own) for own, each in columns]
+        moved = [request.system for request in requests]
+        applied = AppliedPriors(moved, variants, named=priors is not None)
+        cases, left_out = plan_cases(applied.mode_table, requests, treatments, wanted, thresholds)
+        cases, set_aside = tabulate(cases, applied)
+        solved = solver.solve(cases, thresholds)
+        notes += calibration_notes(variants, moved, treatments, thresholds, requests[0].rules)
+        notes += (*applied.notes, *left_out, *set_aside, *solver.notes(solved))
+        names = {v.name: (own, each.name) for v, (own, each) in zip(variants, columns, strict=True)}
+        for each in solved:
+            key = settings[each.case.system // len(systems)]
+            for own in prior_settings:
+                found.setdefault((key, own), []).append(_columns(each, names, own))
+
+    solved = [
+        _labelled(each, labels[each.case.system % len(systems)] | point)
+        for point in points
+        for each in found.get(_split(point), ())
+    ]
     return Sweep(
-        tuple(row for each in zip(cases, solutions, strict=True) for row in colour_rows(*each)),
-        notes=(
-            *calibration_notes(applied.sets, systems, treatments, thresholds, rules),
-            *applied.notes,
-            *engine.notes(cases, solutions),
-        ),
+        tuple(row for each in solved for row in colour_rows(each, true_index=True)),
+        notes=tuple(dict.fromkeys(notes)),
         settings={
-            **engine.describe(cases, solutions),
+            **solver.describe(solved),
             **arguments.describe_grading(
-                thresholds, degraded=None if "degraded" in vary else degraded, rules=rules
+                thresholds,
+                degraded=None if "degraded" in vary else degraded,
+                weights=weights,
+                rules=rules,
             ),
-            **arguments.describe_priors(applied.sets),
+            **arguments.describe_priors(sets),
         },
         varied=tuple(vary),
         together=together,
-        systems=(base,),
+        systems=systems,
         thresholds=thresholds,
         rules=rules,
+        _scores=Scores(solved, shares),
     )
 
 
-def _points(vary: Mapping[str, Iterable[float]], together: bool) -> list[dict[str, float]]:
-    axes = [[check_number(name, value) for value in np.ravel(list(vary[name]))] for name in vary]
-    sizes = [len(axis) for axis in axes]
-    if not axes or 0 in sizes:
-        raise InputError("a sweep needs an input to vary, and at least one value of it")
-    if together and len(set(sizes)) > 1:
-        raise InputError(f"inputs that move together need as many values each, not {sizes}")
-    if (sizes[0] if together else math.prod(sizes)) > SWEEP_POINTS:
-        raise LimitError(f"a sweep is limited to {SWEEP_POINTS:,} points; give fewer values")
-    points = zip(*axes, strict=True) if together else itertools.product(*axes)
-    return [dict(zip(vary, point, strict=True)) for point in points]
+def _split(point: grid.Point) -> tuple[_Setting, _Setting]:
+    """A point's inputs to the systems and the rules, and its parameters of the priors."""
+    of_priors = tuple(item for item in point.items() if grid.parameter_of(item[0]))
+    return tuple(item for item in point.items() if item not in of_priors), of_priors
 
 
-def _subject(system: System, degraded: float, point: dict[str, float]) -> Subject:
-    changes: dict[str, dict] = {mode.name: {} for mode in system.modes}
-    for key, value in point.items():
-        name, _, column = key.rpartition(".")
-        if name and column in _COLUMNS:
-            changes[system.mode(name).name][column] = value
-        elif key.endswith("_factor") and (column := key.removesuffix("_factor")) in _COLUMNS:
-            for mode in system.modes:
-                if mode.kind != "unavailability":
-                    changes[mode.name].setdefault(column, getattr(mode, column) * value)
-        elif key != "degraded":
-            raise InputError(
-                f"{key!r} cannot be varied; give degraded, MODE.COLUMN or COLUMN_factor, "
-                f"where COLUMN is one of {', '.join(_COLUMNS)}"
-            )
-    modes = []
-    for mode in system.modes:
-        own = changes[mode.name]
-        if own.get("baseline", mode.baseline) != mode.baseline:
-            own |= {"alpha": None, "beta": None}
-        modes.append(replace(mode, observed=None, origin=None, **own) if own else mode)
-    return Subject(replace(system, modes=modes), point.get("degraded", degraded), point)
+def _batches(points: Sequence[grid.Point]) -> Iterator[tuple[list[_Setting], list[_Setting]]]:
+    """Settings of the systems and of the priors, such that each pair of them is a point."""
+    partners: dict[_Setting, dict[_Setting, None]] = {}
+    for setting, of_priors in map(_split, points):
+        partners.setdefault(setting, {})[of_priors] = None
+    batches: dict[tuple[_Setting, ...], list[_Setting]] = {}
+    for setting, own in partners.items():
+        batches.setdefault(tuple(own), []).append(setting)
+    for of_all, settings in batches.items():
+        for first in range(0, len(of_all), _PRIORS_AT_ONCE):
+            yield settings, list(of_all[first : first + _PRIORS_AT_ONCE])
+
+
+def _variant(priors: PriorSet, setting: _Setting) -> PriorSet:
+    """The priors at a setting, under a name that tells them from those at the other settings."""
+    values = ", ".join(f"{grid.parameter_of(name)} {value!r}" for name, value in setting)
+    moved = grid.priors_at(priors, dict(setting))
+    return replace(moved, name=f"{priors.name} ({values})") if setting else priors
+
+
+def _columns(
+    solved: Solved, names: Mapping[str, tuple[_Setting, str]], setting: _Setting
+) -> Solved:
+    """The part of a solution that has the priors at one setting, under their own names."""
+    case, (probabilities, error, _) = solved
+    own = [at for at, name in enumerate(case.priors) if names[name][0] == setting]
+    case = replace(case, priors=[names[case.priors[at]][1] for at in own])
+    return Solved(
+        case,
+        solved.solution._replace(probabilities=probabilities[:, :, own], error=error[..., own]),
+    )
+
+
+def _labelled(solved: Solved, labels: Mapping[str, object]) -> Solved:
+    case = solved.case
+    return solved._replace(case=replace(case, request=case.request._replace(labels=dict(labels))))

@@ -1,12 +1,10 @@
 """`track`: the index of each period on a rolling window, from a plant's own records."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from mspi_jax import defaults
-from mspi_jax.engines.exact import Exact
-from mspi_jax.engines.runs import Run
-from mspi_jax.engines.simulate import Simulation
 from mspi_jax.errors import InputError
 from mspi_jax.files import inputs
 from mspi_jax.files.records import as_plan, both_from, read_records
@@ -15,9 +13,13 @@ from mspi_jax.index import arguments
 from mspi_jax.index.applied import AppliedPriors, IndexResult
 from mspi_jax.index.calibrated import calibration_notes
 from mspi_jax.index.colours import DEFAULT_THRESHOLDS, MID_WHITE, Thresholds
+from mspi_jax.index.ranges import PriorRange
 from mspi_jax.index.rules import NO_RULES, Rules, check_rules
 from mspi_jax.index.system import System
+from mspi_jax.index.warning import check_probability
 from mspi_jax.index.window import check_periods, check_window
+from mspi_jax.model.runs import Run
+from mspi_jax.model.solver import Solver
 from mspi_jax.numerics.devices import describe_devices
 from mspi_jax.plant.grades import Grader
 from mspi_jax.plant.histories import describe_records, graded_systems, system_histories
@@ -25,6 +27,7 @@ from mspi_jax.plant.history import History, MissingHours
 from mspi_jax.plant.outlook import Outlook, look_ahead
 from mspi_jax.plant.records import Records
 from mspi_jax.plant.review import Review
+from mspi_jax.plant.warning import WarningTerms, warning_rows
 from mspi_jax.precision import require_float64
 from mspi_jax.results import Table
 
@@ -52,7 +55,37 @@ class Tracking(IndexResult):
     margins: Table
     outlook: Table
     window: int
+    contamination: float | None = None
     _histories: Sequence[History]
+    _grader: Grader
+    _tolerance: float
+    _warning: WarningTerms
+
+    @cached_property
+    def uncertainty(self) -> Table:
+        """The posterior of the true index in each period, as `assess` gives it."""
+        return self._true_index(self._tolerance)
+
+    @cached_property
+    def warning(self) -> Table:
+        """For each period, the probability that the system has become degraded, and how.
+
+        It is advice beside the index, and changes no colour.
+        """
+        rows = (warning_rows(each, self._grader, self._warning) for each in self._histories)
+        return Table(tuple(row for own in rows for row in own))
+
+    def _true_index(self, tolerance: float, last: int = 0, *, first_only: bool = False) -> Table:
+        """In the `last` few periods or in all, perhaps under the first treatment and prior only."""
+        windows = {tally: each for each in self._histories for tally in each.tallies[-last:]}
+        found = self._grader.true_index(list(windows), tolerance, first_only=first_only)
+        return Table(
+            tuple(
+                history.labels | {"period": history.label(tally.place)} | row
+                for tally, history in windows.items()
+                for row in found[tally]
+            )
+        )
 
 
 def track(
@@ -69,7 +102,10 @@ def track(
     scenarios: arguments.Names = None,
     thresholds: Thresholds = DEFAULT_THRESHOLDS,
     degraded: float = MID_WHITE,
+    weights: Mapping[str, float] | None = None,
+    onset: float = defaults.ONSET,
     rules: Rules = NO_RULES,
+    contamination: float | None = None,
     tolerance: float = defaults.TOLERANCE,
     histories: int = defaults.HISTORIES,
     seed: int = defaults.SEED,
@@ -88,8 +124,12 @@ def track(
 
     The margins and the outlook go `ahead` so many periods, by default as far as the `plan`: a list
     of the failures and hours that are foreseen. The outlook is for the `scenarios` of `compare` at
-    the level `degraded`, and is exact to `tolerance`. Only a system too large to enumerate under
-    the risk cap or the backstop is simulated, with so many `histories` from `seed`.
+    the level `degraded`, and is exact to `tolerance`. Only a system with a component too large for
+    the backstop's bound is simulated, with so many `histories` from `seed`.
+
+    `contamination` adds each period's range, as in `assess`. The result's `warning` supposes that
+    a healthy system becomes degraded with the probability `onset` in each period, in one of the
+    scenarios at the level `degraded`, whose `weights` are 1 unless named.
     """
     require_float64()
     subset = subset or isinstance(system, System)
@@ -99,7 +139,9 @@ def track(
     ahead = None if ahead is None else check_periods("ahead", ahead)
     wanted = arguments.scenario_names(systems, scenarios)
     degraded = arguments.check_degraded(degraded)
-    engine = Exact(arguments.check_tolerance(tolerance), Simulation(Run(histories, seed)))
+    solver = Solver(arguments.check_tolerance(tolerance), Run(histories, seed))
+    around, onset = PriorRange.of(None, contamination), check_probability("onset", onset)
+    warning = WarningTerms(degraded, arguments.scenario_weights(systems, weights), onset)
     if scenarios is not None and ahead is None and plan is None:
         raise InputError(
             "scenarios serve the outlook; say how many periods to look ahead (--ahead)"
@@ -119,13 +161,14 @@ def track(
 
     named, revised = priors is not None, graded_systems(pasts)
     applied = AppliedPriors(revised, inputs.as_prior_sets(priors), named=named, whole_demands=False)
-    review = Review(pasts, Grader(applied, revised, treatments, thresholds, rules), ahead or 0)
+    grader = Grader(applied, revised, treatments, thresholds, rules)
+    review = Review(pasts, grader, ahead or 0, around)
     outlook = Outlook([], [], {})
     if ahead is not None:
         outlook = look_ahead(
             pasts,
             ahead,
-            engine,
+            solver,
             applied.sets,
             named=named,
             treatments=treatments,
@@ -135,9 +178,8 @@ def track(
             rules=rules,
         )
     calibrated = calibration_notes(applied.sets, systems, treatments, thresholds, rules)
-    # The revisions of one nameless system are graded as several, but its notes need no name.
-    on_priors = [note.replace(arguments.prefix({"system": ""}), "") for note in applied.notes]
-    notes = [*calibrated, *assumptions, *review.notes(), *on_priors, *outlook.notes]
+    notes = [*calibrated, *assumptions, *review.notes(), *applied.notes]
+    notes += [*review.notes_on_priors, *outlook.notes]
     return Tracking(
         review.index().rows,
         status=review.status(),
@@ -154,13 +196,21 @@ def track(
             "window": f"{window} {records.scale.noun}{'s' * (window > 1)}",
             **describe_records(pasts),
             **outlook.settings,
-            **arguments.describe_grading(thresholds, degraded=ahead and degraded, rules=rules),
+            **arguments.describe_grading(
+                thresholds, degraded=ahead and degraded, weights=weights, rules=rules
+            ),
+            **(around.describe() if around else {}),
+            "warning": f"an onset of {onset:g} in each period, at a true index of {degraded:.3g}",
             **arguments.describe_priors(applied.sets),
         },
         systems=systems,
         window=window,
         thresholds=thresholds,
         rules=rules,
+        contamination=contamination,
         _histories=pasts,
+        _grader=grader,
+        _tolerance=solver.tolerance,
+        _warning=warning,
         _applied=applied,
     )

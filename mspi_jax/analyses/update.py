@@ -12,7 +12,7 @@ from mspi_jax.families.base import Prior
 from mspi_jax.families.functions import posterior_summary
 from mspi_jax.families.link import CountedKind, Link
 from mspi_jax.families.lognormal import Z95
-from mspi_jax.families.prior_set import PriorSet, choices_for
+from mspi_jax.families.prior_set import PriorSet, check_range, choices_for
 from mspi_jax.families.recipes import Recipe, misfit
 from mspi_jax.files import inputs
 from mspi_jax.index import arguments
@@ -121,6 +121,11 @@ def _prior(priors: PriorSet, mode: str | None, kind: CountedKind, *anchor: float
     listed = ", ".join(priors.modes)
     if mode is not None and priors.modes and mode.casefold() not in map(str.casefold, priors.modes):
         raise PriorError(f"it has no entry for {mode!r}, only for {listed}")
+    check_range(priors)
+    if priors.systems and not (priors.modes or priors.default):
+        raise PriorError(
+            "it has parameters for each system of a fleet, and none for one mode alone"
+        )
     [choice] = choices_for(priors, [mode or ""])
     if choice is None:
         raise PriorError(f"it has parameters per mode; choose one (--mode) of {listed}")

@@ -1,101 +1,80 @@
-"""The setting that calibration, the frontier and the smooth objective have in common."""
+"""What the search minimises: a fleet's false positives and mean misses, for many starts at once."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Mapping
+from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Array, ArrayLike, Float, Int
 
-from mspi_jax import defaults
-from mspi_jax.calibration.smooth_objective import SmoothObjective, smooth_objective
-from mspi_jax.engines.exact import Exact
-from mspi_jax.engines.limit import Limit, neyman_pearson
-from mspi_jax.engines.outcomes import colour_rows, error_rates
-from mspi_jax.errors import InputError
-from mspi_jax.families.prior_set import PriorSet
-from mspi_jax.index import arguments
-from mspi_jax.index.applied import AppliedPriors
-from mspi_jax.index.cases import Case, Subject, build_cases, studies_of
-from mspi_jax.index.colours import Thresholds, cut_points
-from mspi_jax.index.problem import Cuts, Solution
-from mspi_jax.index.rules import NO_RULES
-from mspi_jax.index.scenarios import Study
-from mspi_jax.index.system import System
-from mspi_jax.precision import require_float64
-from mspi_jax.results import Row, Table
+from mspi_jax.calibration.search_space import Points, SearchSpace
+from mspi_jax.index.grading import Grading
+from mspi_jax.model.batches import Stack, fleet_cells, stack_lists
+from mspi_jax.model.pure import Model
+from mspi_jax.numerics.arrays import take
+
+_FLOOR = 1e-5
+"""Histories are listed down to about this share of the cap on false positives."""
+_MOST_ENTRIES = 500_000
+"""Histories times terms, for one system. A fleet's systems have fewer each."""
+_FEWEST_HISTORIES, _MOST_HISTORIES = 4_000, 40_000
+_ROUNDING = 2e-5
+"""Room on both sides of the threshold for the parameters to be rounded, as they are in the file."""
+
+Rates = Float[Array, "systems starts"]
 
 
-@dataclass(frozen=True)
-class Objective:
-    """One system under one treatment, with the weight of each degraded scenario."""
+class Objective(NamedTuple):
+    """Each system's likely histories, with their chances at baseline and degraded."""
 
-    subject: Subject
-    study: Study
-    shares: Float[np.ndarray, " scenarios"]
-    thresholds: Thresholds
-    notes: tuple[str, ...]
-    settings: dict[str, str]
+    space: SearchSpace
+    stacks: list[Stack]
+    order: Int[np.ndarray, " systems"]
+    """Where each system is among those of the stacks, laid end to end."""
+    grading: Grading
+    """The first set of thresholds gives the misses, and the second the false positives."""
 
     @staticmethod
     def of(
-        system: System,
-        treatment: str,
-        thresholds: Thresholds,
-        degraded: float,
-        weights: Mapping[str, float] | None,
+        model: Model,
+        family: str,
+        weights: Mapping[str, float],
+        cap: float,
+        margin: float,
+        shared: bool,
     ) -> "Objective":
-        require_float64()
-        subject = Subject(system, arguments.check_degraded(degraded), {})
-        applied = AppliedPriors([system], [])
-        [(study, _)] = studies_of(applied, [subject], [treatment], None)
-        shares = study.weights(arguments.scenario_weights([system], weights))
-        if shares is None:
-            raise InputError("no degraded scenario that can happen has a weight above 0")
-        settings = arguments.describe_grading(thresholds, degraded=degraded, weights=weights)
-        return Objective(subject, study, shares, thresholds, applied.notes, settings)
+        terms = max(len(case.counts.terms) for case in model.cases)
+        affordable = _MOST_ENTRIES / terms / np.sqrt(len(model.cases))
+        most = int(np.clip(affordable, _FEWEST_HISTORIES, _MOST_HISTORIES))
+        lists = model.contrasts(weights, _FLOOR * 10 ** np.ceil(np.log10(cap / 2)), most)
+        cells, own = fleet_cells(model.cases)
+        # Only the cells of some history are needed, with the one below each for its worth.
+        used = np.zeros(len(cells.rows), bool)
+        for each, numbers in zip(lists, own, strict=True):
+            used[numbers[each.histories.cells]] = True
+        used[:-1] |= used[1:] & (model.rules.risk_cap is not None)
+        renumbered = np.where(used, used.cumsum() - 1, -1)
+        members, stacks = zip(*stack_lists(lists, [renumbered[each] for each in own]), strict=True)
+        factors = 1 + _ROUNDING, (1 - margin) * (1 - _ROUNDING)
+        return Objective(
+            SearchSpace.of(family, model, take(cells, used), shared),
+            list(stacks),
+            np.concatenate(members).argsort(),
+            Grading.of(model.thresholds, model.rules, factors),
+        )
 
-    @cached_property
-    def limit(self) -> Limit:
-        return neyman_pearson(self.study.mode_laws, self.shares)
+    def rates(self, points: Points, *temperatures: ArrayLike | None) -> list[tuple[Rates, Rates]]:
+        """False positives at the margin, and mean misses: smoothed, or sharp for None.
 
-    def smoothed(self, seed: int, most: int | None = None) -> tuple[SmoothObjective, bool]:
-        return smooth_objective(self.study, self.shares, cut_points(self.thresholds)[0], seed, most)
-
-    def colours(self, sets: Sequence[PriorSet], degraded: float | None = None) -> Table:
-        """The exact colours of each prior that applies, at this degraded level or another."""
-        subject = self.subject._replace(degraded=degraded or self.subject.degraded)
-        case, [solution] = replace(self, subject=subject)._solve(sets, [1], named=False)
-        return Table(tuple(colour_rows(case, solution)))
-
-    def score(
-        self,
-        sets: Sequence[PriorSet],
-        margin: float = 0.0,
-        tolerance: float = defaults.TOLERANCE,
-        *,
-        named: bool = True,
-    ) -> list[Row]:
-        """The exact figures of each prior, as `compare` would give them."""
-        case, solutions = self._solve(sets, (1, 1 - margin), tolerance, named=named)
-        alarms, misses = error_rates(case, solutions[0], self.shares)
-        at_margin, _ = error_rates(case, solutions[-1], None)
-        errors = np.max([solution.error for solution in solutions], axis=(0, 1)).tolist()
-        columns = ("prior", "false_positive", "mean_miss", "false_positive_at_margin", "error")
-        figures = zip(case.priors, alarms, misses, at_margin, errors, strict=True)
-        return [dict(zip(columns, row, strict=True)) for row in figures]
-
-    def _solve(
-        self,
-        sets: Sequence[PriorSet],
-        factors: Sequence[float],
-        tolerance: float = defaults.TOLERANCE,
-        *,
-        named: bool,
-    ) -> tuple[Case, list[Solution]]:
-        """The solution with the thresholds times each distinct factor."""
-        applied = AppliedPriors([self.subject.system], sets, named=named)
-        [case] = build_cases(applied, [self.subject], self.study.treatment, None)
-        cuts = Cuts.of(self.thresholds, NO_RULES, list(dict.fromkeys(factors)))
-        [solutions] = Exact(tolerance, moved_tolerance=tolerance).solve([case], cuts)
-        return case, solutions
+        What a list lacks counts as a false positive at baseline, so the cap is on the safe side.
+        """
+        index, found = self.space.table(points), []
+        lacking = jnp.concatenate([stack.work.error[:, :1] for stack in self.stacks])  # type: ignore[union-attr]
+        lacking = jnp.where(jnp.isfinite(lacking), lacking, 0)[self.order]
+        for temperature in temperatures:
+            # The smoothing is wider than the margin, so one set of thresholds serves for both.
+            grading = self.grading if temperature is None else self.grading.sets(np.s_[1:])
+            parts = [stack.at_least(index, grading, temperature, 1) for stack in self.stacks]
+            white = jnp.concatenate(parts)[self.order, 0]
+            found.append((white[:, -1, 0] + lacking, 1 - white[:, 0, 1]))
+        return found

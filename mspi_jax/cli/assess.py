@@ -12,7 +12,8 @@ def _add_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_priors(parser)
     shared.add_treatments(parser)
     shared.add_band(parser)
-    shared.add_table(parser, "index", "modes", "parameters")
+    shared.add_table(parser, "index", "modes", "uncertainty", "parameters")
+    shared.add_tolerance(parser)
     shared.add_grading(parser, degraded=False)
     shared.add_rules(parser)
     parser.add_argument(
@@ -26,19 +27,24 @@ def _add_arguments(parser: argparse.ArgumentParser) -> None:
 def _run(options: argparse.Namespace) -> Answer:
     from mspi_jax.analyses.assess import assess
     from mspi_jax.views.assess import cautions
+    from mspi_jax.views.true_index import remarks_on
 
     result = assess(
         reading.systems(options),
         options.prior,
         treatments=options.treatment,
         band=options.band,
+        contamination=options.contamination,
+        tolerance=options.tolerance,
         **shared.grading(options),
     )
     if options.open_psa is not None:
         from mspi_jax.files.open_psa import write_open_psa
 
         write_open_psa(result, options.open_psa, force=options.force)
-    return Answer(result, shared.table(options, result), cautions(result))
+    return Answer(
+        result, shared.table(options, result), [*cautions(result), *remarks_on(options.table)]
+    )
 
 
 COMMAND = Command(

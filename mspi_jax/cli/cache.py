@@ -18,15 +18,16 @@ _UNREADABLE = re.compile(r"Error reading persistent compilation cache entry for 
 _ADDRESS = re.compile(r"[A-Za-z][\w+.-]+://")  # A single letter would be a drive on Windows.
 
 
-def use_cache() -> None:
+def use_cache() -> Path | None:
     """Without a writable folder of the user's own, kernels are compiled afresh."""
     folder = _folder()
     if folder is None:
         jax.config.update("jax_enable_compilation_cache", False)
-        return
+        return None
     jax.config.update("jax_compilation_cache_dir", str(folder))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     _heal_on_warning(folder)
+    return folder
 
 
 def _folder() -> Path | None:

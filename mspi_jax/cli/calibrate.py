@@ -2,17 +2,19 @@
 
 import argparse
 import shlex
-from pathlib import Path
 
-from mspi_jax import defaults
+from mspi_jax import defaults, limits
 from mspi_jax.cli import options as shared
 from mspi_jax.cli import reading
 from mspi_jax.cli.command import Answer, Command
 from mspi_jax.cli.progress import progress_bar
+from mspi_jax.errors import InputError
 from mspi_jax.families.registry import tunable_families
 
-_RECORDED = ("system", "white", "yellow", "red", "degraded", "margin", "starts")
-_RECORDED_READING = ("encoding", "cdf", "top")
+_RECORDED = (
+    *("shared", "each", "white", "yellow", "red", "degraded"),
+    *("regulator", "risk_cap", "digits", "backstop", "margin", "starts"),
+)
 
 
 def _add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,8 +52,25 @@ def _add_arguments(parser: argparse.ArgumentParser) -> None:
         help="of the search (default %(default)s)",
     )
     shared.add_seed(parser)
-    shared.add_table(parser, "result", "scenarios", "severe", "parameters", "frontier")
+    tables = "stock", "fleet", "folds", "scenarios", "severe", "parameters", "frontier"
+    shared.add_table(parser, "result", *tables)
+    group = parser.add_argument_group(
+        "several systems",
+        f"Up to {limits.CALIBRATED_SYSTEMS}. By default each is tuned for itself, and the cap "
+        "holds for their mean.",
+    )
+    group.add_argument(
+        "--shared", action="store_true", help="find one set of parameters for every mode"
+    )
+    group.add_argument("--each", action="store_true", help="keep the cap in every system")
+    group.add_argument(
+        "--folds",
+        type=shared.whole_number,
+        metavar="K",
+        help="also try a shared prior on each of K groups of systems, tuned on the others",
+    )
     shared.add_grading(parser, weights=True)
+    shared.add_rules(parser)
 
 
 def _run(options: argparse.Namespace) -> Answer:
@@ -59,11 +78,16 @@ def _run(options: argparse.Namespace) -> Answer:
     from mspi_jax.files.prior import write_prior
     from mspi_jax.views.calibrate import drawbacks
 
+    if options.table == "folds" and options.folds is None:
+        raise InputError("--table folds needs --folds K, the number of groups")
     with progress_bar("Calibrating") as progress:
         result = calibrate(
             reading.systems(options),
             family=options.family,
             max_false_positive=options.max_false_positive,
+            shared=options.shared,
+            each=options.each,
+            folds=options.folds,
             treatment=options.treatment,
             margin=options.margin,
             starts=options.starts,
@@ -84,18 +108,13 @@ def _command(options: argparse.Namespace) -> str:
     """The command that makes this file, free of folders so that equal runs give equal files."""
     parser = argparse.ArgumentParser()
     _add_arguments(parser)
-    words = ["mspi", "calibrate", *([Path(options.file).name] if options.file else [])]
-    recorded = (*_RECORDED, *_RECORDED_READING)
-    changed = (name for name in recorded if getattr(options, name) != parser.get_default(name))
+    words = ["mspi", "calibrate", *reading.recorded(options)]
+    changed = (name for name in _RECORDED if getattr(options, name) != parser.get_default(name))
     for name in ("family", "max_false_positive", "treatment", "seed", *changed):
-        words += [f"--{name.replace('_', '-')}", str(getattr(options, name))]
+        value = getattr(options, name)
+        words += [f"--{name.replace('_', '-')}", *([] if value is True else [str(value)])]
     for scenario, weight in options.weight:
         words += ["--weight", f"{scenario}={weight}"]
-    for name in ("column", "ignore", "sheet"):
-        for value in getattr(options, name) or ():
-            words += [f"--{name}", value if isinstance(value, str) else "=".join(value)]
-    if options.importance:
-        words += ["--importance", Path(options.importance).name]
     return shlex.join([*words, "--output", "FILE"])
 
 

@@ -18,7 +18,7 @@ def _add_arguments(parser: argparse.ArgumentParser) -> None:
         "--method", choices=("exact", "simulate"), default="exact", help="(default %(default)s)"
     )
     shared.add_tolerance(parser)
-    shared.add_table(parser, "colours", "summary", "fragility", "frontier", "parameters")
+    shared.add_table(parser, "colours", "summary", "verdict", "fragility", "frontier", "parameters")
     shared.add_grading(parser, weights=True)
 
     shared.add_rules(parser)
@@ -36,6 +36,7 @@ def _run(options: argparse.Namespace) -> Answer:
             treatments=options.treatment,
             scenarios=options.scenario,
             band=options.band,
+            contamination=options.contamination,
             method=options.method,
             tolerance=options.tolerance,
             progress=progress,

@@ -14,19 +14,18 @@ from mspi_jax.cli.streams import Guarded, ReaderLeft
 from mspi_jax.errors import InputWarning, MspiError
 
 
-def dispatch(arguments: Sequence[str] | None) -> int:
+def dispatch(arguments: Sequence[str] | None, own_process: bool) -> int:
     """Run the command, and return its exit code."""
     arguments = sys.argv[1:] if arguments is None else list(arguments)
     output, messages = Guarded(sys.stdout, vital=True), Guarded(sys.stderr, vital=False)
     with redirect_stdout(output), redirect_stderr(messages):
-        code = _exit_code(arguments)
+        code = _exit_code(argparse.Namespace(own_process=own_process), arguments)
         messages.flush()
     # The answer is out, but a warning about it may have been lost.
     return code or (2 if messages.failure else 0)
 
 
-def _exit_code(arguments: Sequence[str]) -> int:
-    options = argparse.Namespace()
+def _exit_code(options: argparse.Namespace, arguments: Sequence[str]) -> int:
     try:
         try:
             _carry_out(options, arguments)

@@ -11,7 +11,9 @@ from mspi_jax.errors import InputError, Origin
 from mspi_jax.files.output import to_json, write_file
 from mspi_jax.results import Table
 
-SUMMARY = "Write a starter system table, failure log, records, or a plant's workbook."
+SUMMARY = (
+    "Write a starter system table, failure log, records, fleet of systems, or a plant's workbook."
+)
 
 
 class _Starter(NamedTuple):
@@ -31,6 +33,10 @@ _STARTERS = {
     "records": _Starter(
         {"records": "records.csv"},
         "Put in your own periods, then run `mspi track` on your system and on it.",
+    ),
+    "fleet": _Starter(
+        {"fleet": "fleet.csv"},
+        "These 30 systems are made up. Put in your own, then run `mspi compare` on it.",
     ),
     "plant": _Starter(
         {
@@ -57,8 +63,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--table",
         choices=tuple(_STARTERS),
         default="system",
-        help="a system for assess, a log for forecast, that system's records for track, or a "
-        "plant's whole workbook for track (default %(default)s)",
+        help="a system for assess, a log for forecast, that system's records for track, a fleet "
+        "of systems for compare, or a plant's whole workbook for track (default %(default)s)",
     )
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from mspi_jax import defaults, limits
+from mspi_jax.errors import InputError
 from mspi_jax.families.registry import named_families
 from mspi_jax.index.colours import DEFAULT_THRESHOLDS, MID_WHITE, Thresholds
 from mspi_jax.index.rules import NO_RULES, REGULATOR_CAP, REGULATOR_DIGITS, Rules
@@ -71,6 +72,41 @@ def add_band(parser: Options) -> None:
         "order, each edge at Hellinger distance H (0 to 1). A prior with a heavier tail can be "
         "nearer than H and still lie outside the band",
     )
+    add_contamination(parser)
+
+
+def add_contamination(parser: Options) -> None:
+    parser.add_argument(
+        "--contamination",
+        type=float,
+        metavar="EPS",
+        help="also give the range when this share (0 to 1) of each mode's prior may be any "
+        "distribution",
+    )
+
+
+def add_onset(parser: Options) -> None:
+    parser.add_argument(
+        "--onset",
+        type=float,
+        default=defaults.ONSET,
+        metavar="P",
+        help="for the warning, the chance in each period that a healthy system becomes degraded "
+        "(default %(default)s)",
+    )
+
+
+def add_fallback(parser: Options) -> None:
+    """For a command that simulates only where the exact method can give no bound."""
+    parser.add_argument(
+        "--histories",
+        type=whole_number,
+        default=defaults.HISTORIES,
+        metavar="N",
+        help="for a system that must be simulated, because under the backstop one of its "
+        "components has too many modes for a bound (default %(default)g)",
+    )
+    add_seed(parser)
 
 
 def add_window(parser: Options) -> None:
@@ -184,7 +220,7 @@ def add_grading(
             type=name_and_value,
             default=[],
             metavar="S=W",
-            help="a scenario's weight in the mean miss; repeatable (default 1 each)",
+            help="a scenario's weight among the degraded ones; repeatable (default 1 each)",
         )
 
 
@@ -228,6 +264,11 @@ def grading(options: argparse.Namespace) -> dict[str, Any]:
     if "degraded" in options:
         given["degraded"] = options.degraded
     if "weight" in options:
+        names = [name.strip().casefold() for name, _ in options.weight]
+        if twice := [
+            name for name, _ in options.weight if names.count(name.strip().casefold()) > 1
+        ]:
+            raise InputError(f"--weight is given twice for {twice[0]}; give one weight")
         given["weights"] = dict(options.weight)
     if "regulator" in options:
         given["rules"] = _rules(options)

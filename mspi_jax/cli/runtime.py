@@ -4,7 +4,6 @@ import argparse
 import os
 import re
 import zlib
-from collections import Counter
 from typing import Any
 
 import jax
@@ -12,7 +11,7 @@ import jax
 from mspi_jax.cli.cache import use_cache
 from mspi_jax.cli.streams import reserve_stdout
 from mspi_jax.errors import InputError, SetupError
-from mspi_jax.numerics.devices import active_devices
+from mspi_jax.numerics.compiling import store_kernels
 
 HEARTBEAT_SECONDS = 20
 JOIN_SECONDS = 120
@@ -26,9 +25,13 @@ def prepare(options: argparse.Namespace) -> None:
     if not any(variable in os.environ for variable in _GPU_MEMORY):
         # JAX would take 75% of the card's memory at once, however small the job.
         os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
-    use_cache()
+    if (folder := use_cache()) and options.own_process:
+        store_kernels(folder)
     simulating = getattr(options, "method", None) == "simulate"
     cluster = getattr(options, "distributed", None)
+    # Under the cap or the backstop the exact method may have to simulate, so it can take devices.
+    if any(getattr(options, name, None) for name in ("risk_cap", "backstop", "regulator")):
+        simulating |= cluster is not None or getattr(options, "cpu_devices", None) is not None
     if cluster is not None and not simulating:
         raise InputError("--distributed serves simulation only; add --method simulate")
     if options.device == "cpu":
@@ -45,8 +48,6 @@ def prepare(options: argparse.Namespace) -> None:
                 "JAX finds no GPU; install a driver and the `cuda` extra (`cuda12` for an older "
                 "card or driver), or use --device cpu"
             ) from None
-    if cluster is not None:
-        _check_equal_shares()
 
 
 def is_leader() -> bool:
@@ -104,17 +105,6 @@ def _agree_on_cpu_devices() -> None:
     except jax.errors.JaxRuntimeError as error:
         raise SetupError(f"a worker was lost before the run began: {error}") from error
     jax.config.update("jax_num_cpu_devices", min(counts))
-
-
-def _check_equal_shares() -> None:
-    """Cores were agreed on, but the processes may still see different numbers of GPUs."""
-    owners = Counter(device.process_index for device in active_devices())
-    shares = [owners[rank] for rank in range(jax.process_count())]
-    if min(shares) < max(shares):
-        raise SetupError(
-            f"the processes have from {min(shares)} to {max(shares)} devices each, and JAX needs "
-            "equal numbers; start one process for each GPU"
-        )
 
 
 def place_in_cluster(cluster: str) -> dict[str, Any]:

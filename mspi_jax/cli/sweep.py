@@ -34,7 +34,8 @@ def _add_arguments(parser: argparse.ArgumentParser) -> None:
         type=_axis,
         required=True,
         metavar="INPUT=VALUES",
-        help="INPUT is degraded, MODE.COLUMN or COLUMN_factor, where COLUMN is exposure, birnbaum, "
+        help="INPUT is degraded, prior.PARAMETER, risk_cap, digits, backstop_slope, "
+        "backstop_offset, MODE.COLUMN or COLUMN_factor, where COLUMN is exposure, birnbaum, "
         "mission or baseline; VALUES is A,B,C or FIRST:LAST:COUNT; repeatable",
     )
     parser.add_argument(
@@ -44,7 +45,9 @@ def _add_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_treatments(parser)
     shared.add_scenarios(parser)
     shared.add_tolerance(parser)
-    shared.add_grading(parser)
+    shared.add_fallback(parser)
+    shared.add_table(parser, "colours", "summary", "verdict")
+    shared.add_grading(parser, weights=True)
     shared.add_rules(parser)
 
 
@@ -61,9 +64,11 @@ def _run(options: argparse.Namespace) -> Answer:
         treatments=options.treatment,
         scenarios=options.scenario,
         tolerance=options.tolerance,
+        histories=options.histories,
+        seed=options.seed,
         **shared.grading(options),
     )
-    return Answer(result)
+    return Answer(result, shared.table(options, result))
 
 
 COMMAND = Command("sweep", "Give colour probabilities over a grid of inputs.", _add_arguments, _run)

@@ -10,7 +10,7 @@ from mspi_jax.errors import InputError
 
 _TABLES = (
     *("index", "status", "changes", "modes", "failures", "alternatives"),
-    *("margins", "outlook", "parameters"),
+    *("margins", "outlook", "uncertainty", "warning", "parameters"),
 )
 
 
@@ -27,6 +27,8 @@ def _add_arguments(parser: argparse.ArgumentParser) -> None:
     records.required = False
     shared.add_priors(parser)
     shared.add_treatments(parser)
+    shared.add_contamination(parser)
+    shared.add_onset(parser)
     shared.add_table(parser, *_TABLES)
 
     group = parser.add_argument_group("periods")
@@ -57,10 +59,7 @@ def _add_arguments(parser: argparse.ArgumentParser) -> None:
         "zero, but baseline for a train with no row at all)",
     )
 
-    group = parser.add_argument_group(
-        "the outlook",
-        "Exact, unless a system is too large to enumerate under the risk cap or the backstop.",
-    )
+    group = parser.add_argument_group("the outlook")
     group.add_argument(
         "--ahead",
         type=shared.whole_number,
@@ -75,15 +74,8 @@ def _add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     shared.add_scenarios(group)
     shared.add_tolerance(group)
-    group.add_argument(
-        "--histories",
-        type=shared.whole_number,
-        default=defaults.HISTORIES,
-        metavar="N",
-        help="where it must be simulated (default %(default)g)",
-    )
-    shared.add_seed(group)
-    shared.add_grading(parser)
+    shared.add_fallback(group)
+    shared.add_grading(parser, weights=True)
     shared.add_rules(parser)
 
 
@@ -94,6 +86,7 @@ def _run(options: argparse.Namespace) -> Answer:
     from mspi_jax.files.tabular.choices import sharing
     from mspi_jax.files.tabular.columns import warn
     from mspi_jax.views.track import cautions
+    from mspi_jax.views.true_index import remarks_on
 
     if options.table in ("margins", "outlook") and options.ahead is options.plan is None:
         raise InputError(
@@ -117,12 +110,16 @@ def _run(options: argparse.Namespace) -> Answer:
         plan=plan,
         treatments=options.treatment,
         scenarios=options.scenario,
+        contamination=options.contamination,
+        onset=options.onset,
         tolerance=options.tolerance,
         histories=options.histories,
         seed=options.seed,
         **shared.grading(options),
     )
-    return Answer(result, shared.table(options, result), cautions(result))
+    return Answer(
+        result, shared.table(options, result), [*cautions(result), *remarks_on(options.table)]
+    )
 
 
 COMMAND = Command(

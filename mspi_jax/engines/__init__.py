@@ -1,1 +1,1 @@
-"""From contribution tables and count probabilities to colour probabilities."""
+"""The solvers. They take arrays and return arrays, and know nothing of priors or names."""

@@ -1,243 +1,293 @@
-"""The time to an alarm on a rolling window, by simulation.
+"""The time to an alarm, by simulation: one system's tables for the kernel in `rolling.py`.
 
-The window's counts of a few terms are the digits of one integer, a register. One random word
-gives a period's new failures in the same form, so moving the window is an addition and a
-subtraction, and the register is the place of the window's contribution in a table.
+A scenario that changes one mode differs from the baseline in two registers. All other registers
+are built once and shared, so the set-up grows with the modes and not with their square.
 """
 
 import math
-from collections.abc import Iterator, Sequence
-from functools import cache, reduce
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int, UInt8, UInt32
+from jaxtyping import Bool, Float, Int
 
-from mspi_jax.engines.draws import Alias, Aliases, Batch, Drawer, fold_rows, laid_out, stream_keys
+from mspi_jax.engines.draws import Alias, Aliases, Drawer, Draws, laid_out, stream_keys
 from mspi_jax.engines.histories import grouped
-from mspi_jax.engines.ruled import graded_index, listed_indices
-from mspi_jax.engines.runs import Run, stream_number
-from mspi_jax.index.cases import Case
-from mspi_jax.index.counts import Law, count_law, law_of_sum
-from mspi_jax.index.problem import Cuts, RuledIndex
+from mspi_jax.engines.rolling import ByMode, BySum, ByTable, Lineup, RollingWindows, Watch
+from mspi_jax.engines.sampling import CellFinder
+from mspi_jax.index.counts import SystemCounts, changed, count_law
+from mspi_jax.index.grading import Grading, Index, add_up, grade
+from mspi_jax.index.warning import Suspects, log_ratios, ratios_from
 from mspi_jax.index.window import spread
-from mspi_jax.numerics.arrays import bucket, gather
-from mspi_jax.numerics.devices import apart
+from mspi_jax.numerics.arrays import bucket, pad
+from mspi_jax.numerics.folding import fold_rows
 
 _MOST_IN_ONE, _MOST_IN_EACH = 2**19, 2**13
-"""Cells of a register that holds the whole system, and of each of several."""
+"""The values of a register that holds the whole system, and of each of several."""
+_MOST_LUMPED = 4
+"""A term of more modes than this has too many joint counts for one word to draw."""
 _FLOOR = 1e-15
 
-Cells = Int[Array, "registers histories"]
-Green = Bool[Array, "priors histories"]
 
+class Arrivals(NamedTuple):
+    """How a system's failures come, period by period."""
 
-class ByTable(NamedTuple):
-    """One register holds the system, so its colour is tabulated: a bit for each prior."""
-
-    bits: UInt8[np.ndarray, "cells bytes"]
-    priors: Int[np.ndarray, " priors"]
-
-    def green(self, cells: Cells) -> Green:
-        found = apart(lambda: gather(self.bits, cells[0]).T)
-        byte = found if len(found) == 1 else found.repeat(8, axis=0)[: len(self.priors)]
-        return byte >> (self.priors % 8).astype(jnp.uint8)[:, None] & 1 == 1
-
-
-class BySum(NamedTuple):
-    contributions: Float[np.ndarray, "cells priors"]
-    white: Float[np.ndarray, ""]
-
-    def green(self, cells: Cells) -> Green:
-        return self.white >= apart(lambda: fold_rows(self.contributions, cells)).T
-
-
-class ByRules(NamedTuple):
-    """Each register is one mode, whose failures are its cell plus a `shift`."""
-
-    shift: Int[np.ndarray, " registers"]
-    ruled: RuledIndex
-    cuts: Cuts
-
-    def green(self, cells: Cells) -> Green:
-        [index] = graded_index(self.ruled, cells + self.shift[:, None], self.cuts)
-        return self.cuts.levels[0, 0] >= index.T
-
-
-class RollingWindows(NamedTuple):
-    """The kernel. Its steps fill a window at baseline, and then follow the scenario's periods."""
-
-    keys: UInt32[np.ndarray, "steps registers 2"]
-    tables: Int[np.ndarray, "2 window registers"]
-    """The alias table of each place in the window, at baseline and in the scenario."""
-    aliases: Aliases
-    increments: Int[np.ndarray, " outcomes"]
-    start: Int[np.ndarray, " registers"]
-    """Each register with no failures."""
-    first: Int[np.ndarray, " registers"]
-    last: Int[np.ndarray, " registers"]
-    grader: ByTable | BySum | ByRules
-    no_counts: Int[np.ndarray, "1+periods priors"]
-
-    def empty(self) -> Int[Array, "1+periods priors"]:
-        return jnp.asarray(self.no_counts)
-
-    def add(self, counts: Array, batch: Batch) -> Array:
-        """Count the histories that have been green at every period so far, from period 0 on."""
-        _, window, registers = self.tables.shape
-        shape = registers, len(batch.wanted)
-
-        def move(step: Array, state: tuple[Array, Cells]) -> tuple[Array, Cells]:
-            periods, cells = state
-            place = step % window
-            tables = self.tables[(step >= window).astype(int), place]
-            new = gather(self.increments, self.aliases.pick(tables, batch.words(self.keys[step])))
-            # The oldest period is read before its place is written, so that nothing is copied.
-            cells, new = apart(lambda: (cells - periods[place], new))
-            return periods.at[place].set(new), cells + new
-
-        def grade(period: Array, state: tuple[tuple[Array, Cells], Green, Array]) -> tuple:
-            counted, green, counts = state
-            periods, cells = move(window - 1 + period, counted)
-            # A count outside its digit's range is rarer than 1e-11, and must not leave the table.
-            green &= self.grader.green(cells.clip(self.first[:, None], self.last[:, None]))
-            return (periods, cells), green, counts.at[period].add(green.sum(1, dtype=jnp.int32))
-
-        empty = jnp.zeros((window, *shape), jnp.int32), jnp.broadcast_to(self.start[:, None], shape)
-        filled = jax.lax.fori_loop(0, window - 1, move, empty)
-        green = jnp.broadcast_to(batch.wanted, (counts.shape[1], shape[1]))
-        return jax.lax.fori_loop(0, len(counts), grade, (filled, green, counts))[2]
+    demand: Bool[np.ndarray, " modes"]
+    baseline: Float[np.ndarray, " modes"]
+    exposure: Float[np.ndarray, " modes"]
+    """That of a whole window."""
+    changes: Sequence[Mapping[int, float]]
+    """For each scenario, the true θ of the modes that are not at their baseline."""
+    window: int
+    periods: int
 
 
 class _Digit(NamedTuple):
-    """A count that the window keeps: a term's or, under the cap or the backstop, a mode's."""
+    """One count that the window keeps, and the positions in that count's table that it can have."""
 
-    rows: tuple[int, ...]
-    counts: Int[np.ndarray, " counts"]
-    """Every count from the baseline's fewest to the scenario's most."""
-    cells: slice
-    """Where those are in the term's table."""
+    number: int
+    positions: range
+    thetas: tuple[float, ...]
+    """Those of its modes, in the scenario."""
+
+
+_Register = tuple[_Digit, ...]
+
+
+class _Period(NamedTuple):
+    """The law of the new failures of a register's modes in one period."""
+
+    alias: Alias
+    modes: list[int]
+    failures: Int[np.ndarray, "modes outcomes"]
+    exposure: Float[np.ndarray, "modes 1"]
 
 
 class AlarmJob:
-    """One case's histories. By scenario, the counts are all that were drawn, then those that have
-    been green throughout at period 0, 1 and so on.
+    """One system's histories. For each scenario it counts all that were drawn, and then those that
+    have been green throughout at period 0, 1 and so on. Each level of the warning adds a column
+    after the priors'.
     """
 
-    def __init__(self, case: Case, cuts: Cuts, window: int, periods: int, run: Run):
-        self.case, self.cuts, self.window, self.periods, self.run = case, cuts, window, periods, run
-        self.shape = case.problem.scenarios, 2 + periods, case.problem.priors
+    def __init__(
+        self,
+        index: Index,
+        counts: SystemCounts,
+        grading: Grading,
+        arrivals: Arrivals,
+        draws: Draws,
+        suspects: Suspects | None = None,
+        levels: Sequence[float] = (),
+    ):
+        self.index, self.grading, self.arrivals, self.draws = index, grading, arrivals, draws
+        self.suspects, self.levels = suspects, np.array(levels)
+        self.shape = counts.scenarios, 2 + arrivals.periods, index.priors + len(levels)
+        self.by_mode = (
+            grading.risk_cap is not None
+            or counts.backstop is not None
+            or np.bincount(counts.term_of).max() > _MOST_LUMPED
+        )
+        self.counts, self.laws = counts, counts.modes if self.by_mode else counts.terms
+        self.members: list[list[int]] = [[] for _ in self.laws]
+        for mode, term in enumerate(counts.term_of.tolist()):
+            self.members[mode if self.by_mode else term].append(mode)
+        places = np.arange(arrivals.window)
+        self.exposures = [
+            spread(exposure, arrivals.window, places, whole=demand).tolist()
+            for exposure, demand in zip(arrivals.exposure, arrivals.demand, strict=True)
+        ]
         self._law = cache(count_law)
 
-    def drawn(self, counts: np.ndarray) -> Int[np.ndarray, " scenarios"]:
-        return counts[:, 0, 0]
+    def drawn(self, tally: np.ndarray) -> Int[np.ndarray, " scenarios"]:
+        return tally[:, 0, 0]
 
-    def advance(self, counts: np.ndarray) -> Iterator[int]:
-        for scenario in np.flatnonzero(self.drawn(counts) < self.run.histories).tolist():
-            sampler = self.sampler(scenario)
-            steps, registers, _ = sampler.keys.shape
-            work, width = steps * (5 * registers + 3), (self.window + 4) * registers
-            drawer = Drawer(sampler, work, width, self.run.batch_size)
-            while (start := int(counts[scenario, 0, 0])) < self.run.histories:
-                size = min(drawer.range_size, self.run.histories - start)
-                found = drawer.count(start, size)
-                counts[scenario] += np.pad(found, ((1, 0), (0, 0)), constant_values=size)
-                yield size
+    def advance(self, tally: np.ndarray) -> Iterator[int]:
+        histories, steps = self.draws.histories, self.arrivals.window + self.arrivals.periods
+        for plans in self._sharing(np.flatnonzero(self.drawn(tally) < histories).tolist()):
+            sampler, lineups = self._sampler(plans)
+            registers = len(sampler.lineup.start)
+            work = steps * (5 * registers + 3) * (1 + bool(self.suspects))
+            width = (self.arrivals.window + 4) * registers
+            drawer = Drawer(sampler, work, width, self.draws.batch_size, histories)
+            for scenario, lineup in zip(plans, lineups, strict=True):
+                drawer.change(lineup=lineup)
+                while (start := int(tally[scenario, 0, 0])) < histories:
+                    size = min(drawer.range_size, histories - start)
+                    found = drawer.count(start, size)
+                    tally[scenario] += np.pad(found, ((1, 0), (0, 0)), constant_values=size)
+                    yield size
 
-    def sampler(self, scenario: int) -> RollingWindows:
-        name, changes = list(self.case.study.scenarios.items())[scenario]
-        registers = self._registers(scenario)
-        shapes = [[len(digit.counts) for digit in digits] for digits in registers]
-        sizes = np.array(list(map(math.prod, shapes)))
-        first = sizes.cumsum() - sizes
-        tables = np.zeros((2, self.window, len(registers)), np.int32)
-        aliases: list[Alias] = []
-        increments, start = [], []
-        for number, (digits, shape) in enumerate(zip(registers, shapes, strict=True)):
-            strides = np.cumprod([1, *shape[:0:-1]])[::-1]
-            start.append(first[number] - strides @ [digit.counts[0] for digit in digits])
-            known: dict[tuple, int] = {}
-            for side, thetas in enumerate(({}, changes)):
-                for place, period in enumerate(self._periods(digits, thetas)):
-                    if period not in known:
-                        known[period] = len(aliases)
-                        alias, failures = self._new_failures(period)
-                        aliases.append(alias)
-                        increments.append((strides @ failures).astype(np.int32))
-                    tables[side, place, number] = known[period]
-        steps = self.window + self.periods
-        keys = stream_keys((self.run.seed, stream_number(self.case, name)), steps * len(registers))
-        return RollingWindows(
-            keys=keys.reshape(steps, -1, 2),
-            tables=tables,
-            aliases=Aliases.of(aliases, bucket(len(aliases), 32, 4)),
-            increments=laid_out(increments),
-            start=np.array(start, np.int32),
-            first=first.astype(np.int32),
-            last=(first + sizes - 1).astype(np.int32),
-            grader=self._grader(registers, first),
-            no_counts=np.zeros((1 + self.periods, self.case.problem.priors), np.int32),
-        )
+    def _sharing(self, scenarios: list[int]) -> Iterator[dict[int, list[_Register]]]:
+        """The registers of each scenario, in sets of scenarios that share one kernel's tables."""
+        usual = [self._digit(number, None) for number in range(len(self.laws))]
+        baseline, changing = self._packed(usual), changed(self.laws)
+        home = {digit.number: place for place, own in enumerate(baseline) for digit in own}
+        log_size, shared = math.log(_size(tuple(usual))), {}
+        for scenario in scenarios:
+            moved = [
+                self._digit(each, scenario)
+                for each in np.flatnonzero(changing[:, scenario]).tolist()
+            ]
+            growth = sum(math.log(len(d.positions) / len(usual[d.number].positions)) for d in moved)
+            if (whole := log_size + growth <= math.log(_MOST_IN_ONE)) or len(moved) > 1:
+                digits = list(({d.number: d for d in (*usual, *moved)}).values())
+                yield {scenario: [tuple(digits)] if whole else self._packed(digits)}
+                continue
+            # The changed digit takes its register's place, and its neighbours move to a spare one.
+            shared[scenario] = registers = baseline + [()] * (not self.by_mode)
+            for digit in moved:
+                place = home[digit.number]
+                if not self.by_mode:
+                    registers[-1] = tuple(d for d in baseline[place] if d.number != digit.number)
+                registers[place] = (digit,)
+        if shared:
+            yield shared
 
-    def _registers(self, scenario: int) -> list[list[_Digit]]:
-        study, digits = self.case.study, []
-        rows = [[row] for row in study.mode_table.rows(study.system)]
-        counted = (rows, study.mode_laws) if self.case.ruled else (study.terms.values(), study.laws)
-        for members, term in zip(*counted, strict=True):
-            possible = np.flatnonzero(term.laws[[0, term.choice[scenario]]].any(axis=0))
-            cells = slice(possible[0], possible[-1] + 1)
-            digits.append(_Digit(tuple(members), term.counts[cells], cells))
-        if math.prod(len(digit.counts) for digit in digits) <= _MOST_IN_ONE:
-            return [digits]
-        registers: list[list[_Digit]] = [digits[:1]]
-        for digit in digits[1:]:
-            size = math.prod(len(each.counts) for each in (*registers[-1], digit))
-            if size <= _MOST_IN_EACH and not self.case.ruled:
-                registers[-1].append(digit)
+    def _digit(self, number: int, scenario: int | None) -> _Digit:
+        """It reaches from the baseline's fewest failures to the scenario's most."""
+        own = self.laws[number]
+        variant = 0 if scenario is None else own.choice[scenario]
+        first, last = np.flatnonzero(own.laws[0] + own.laws[variant])[[0, -1]].tolist()
+        changes = {} if scenario is None else self.arrivals.changes[scenario]
+        thetas = (changes.get(mode, self.arrivals.baseline[mode]) for mode in self.members[number])
+        return _Digit(int(number), range(first, last + 1), tuple(thetas))
+
+    def _packed(self, digits: list[_Digit]) -> list[_Register]:
+        registers: list[_Register] = []
+        for digit in digits:
+            if registers and not self.by_mode and _size((*registers[-1], digit)) <= _MOST_IN_EACH:
+                registers[-1] += (digit,)
             else:
-                registers.append([digit])
+                registers.append((digit,))
         return registers
 
-    def _periods(self, digits: Sequence[_Digit], changes: dict[int, float]) -> Iterator[tuple]:
-        """For each place in the window and each digit, `count_law`'s arguments for its modes."""
-        table, places = self.case.study.mode_table, np.arange(self.window)
+    def _sampler(
+        self, plans: dict[int, list[_Register]]
+    ) -> tuple[RollingWindows, Iterator[Lineup]]:
+        """The kernel with the tables of all these scenarios, and each scenario's lineup."""
+        registers = list(dict.fromkeys(each for own in plans.values() for each in own))
+        numbers = {register: number for number, register in enumerate(registers)}
+        sizes = np.array(list(map(_size, registers)))
+        first = sizes.cumsum() - sizes
+        tables = np.zeros((2, self.arrivals.window, len(registers)), np.int32)
+        periods: list[_Period] = []
+        increments, start = [], []
+        for number, digits in enumerate(registers):
+            strides = np.cumprod([1, *(len(digit.positions) for digit in digits[::-1])])[-2::-1]
+            fewest = [self.laws[digit.number].counts[digit.positions.start] for digit in digits]
+            start.append(first[number] - strides @ np.array(fewest, int))
+            steps = strides.repeat([len(digit.thetas) for digit in digits])
+            own, places = self._periods(digits)
+            tables[..., number] = len(periods) + places
+            periods += own
+            increments += [(steps @ period.failures).astype(np.int32) for period in own]
+        watch, onsets = self._watch(periods, registers) if self.suspects else (None, None)
+        ends = np.array([start, first, first + sizes - 1], np.int32)[..., None]
 
-        def by_place(row: int) -> list[tuple[bool, float, float]]:
-            demand, theta = table.modes[row].kind == "demand", table.modes[row].baseline
-            exposures = spread(float(table.exposure[row]), self.window, places, whole=demand)
-            return [(demand, changes.get(row, theta), each) for each in exposures.tolist()]
+        def lineup(scenario: int) -> Lineup:
+            own = [numbers[register] for register in plans[scenario]]
+            steps = self.arrivals.window + self.arrivals.periods
+            keys = stream_keys(self.draws.streams[scenario], steps * len(own))
+            start, first, last = ends[:, own]
+            shares = None if onsets is None else onsets[own]
+            return Lineup(keys.reshape(steps, -1, 2), tables[..., own], start, first, last, shares)
 
-        return zip(*(zip(*map(by_place, digit.rows), strict=True) for digit in digits), strict=True)
+        whole = len(registers) == 1 and len(registers[0]) == len(self.laws)
+        sampler = RollingWindows(
+            lineup(next(iter(plans))),
+            Aliases.of([each.alias for each in periods], bucket(len(periods), 32, 4)),
+            laid_out(increments),
+            self._whole_grader(registers[0]) if whole else self._grader(registers),
+            watch,
+            np.zeros((self.shape[1] - 1, self.shape[2]), np.int32),
+        )
+        return sampler, map(lineup, plans)
 
-    def _new_failures(self, period: tuple) -> tuple[Alias, Int[np.ndarray, "digits outcomes"]]:
-        laws: list[Law] = [law_of_sum([self._law(*mode) for mode in digit]) for digit in period]
-        [joint] = grouped([law.probabilities for law in laws], _FLOOR, 2**40)
-        alias = Alias.of(joint.probabilities)
-        return alias, joint.positions[:, alias.outcomes] + [[law.first] for law in laws]
+    def _periods(self, digits: _Register) -> tuple[list[_Period], Int[np.ndarray, "2 window"]]:
+        """A register's distinct periods, and which of them each place of the window has.
 
-    def _grader(
-        self, registers: list[list[_Digit]], first: np.ndarray
-    ) -> ByTable | BySum | ByRules:
-        ruled, white, priors = self.case.ruled, self.cuts.levels[0, 0], self.case.problem.priors
-        if ruled and len(registers) > 1:
-            shift = [digit.counts[0] for [digit] in registers] - first
-            return ByRules(shift.astype(np.int32), ruled, self.cuts)
-        if ruled:
-            grids = np.meshgrid(*(digit.counts for digit in registers[0]), indexing="ij")
-            sums = list(listed_indices(ruled, np.reshape(grids, (len(grids), -1)), self.cuts))
-        else:
-            tables = iter(self.case.problem.contributions)
-            sums = [
-                reduce(_all_sums, (next(tables).T[digit.cells] for digit in digits))
-                for digits in registers
+        The first row of places is for the baseline, and the second for the scenario.
+        """
+        modes = [mode for digit in digits for mode in self.members[digit.number]]
+        usual = tuple(self.arrivals.baseline[modes].tolist())
+        known: dict[tuple, int] = {}
+        places = [
+            known.setdefault(
+                (thetas, tuple(self.exposures[mode][place] for mode in modes)), len(known)
+            )
+            for thetas in (usual, sum((digit.thetas for digit in digits), ()))
+            for place in range(self.arrivals.window)
+        ]
+        periods = []
+        for thetas, exposures in known:
+            laws = list(map(self._law, self.arrivals.demand[modes], thetas, exposures))
+            failures, chances = np.zeros((0, 1), int), np.ones(1)
+            if laws:
+                [joint] = grouped([law.probabilities for law in laws], _FLOOR, 2**40)
+                failures = joint.positions + [[law.first] for law in laws]
+                chances = joint.probabilities
+            alias = Alias.of(chances)
+            periods.append(
+                _Period(alias, modes, failures[:, alias.outcomes], np.array(exposures)[:, None])
+            )
+        return periods, np.reshape(places, (2, -1))
+
+    def _whole_grader(self, digits: _Register) -> ByTable:
+        histories = (self.counts.of_modes if self.by_mode else self.counts.histories)(
+            _positions(digits)
+        )
+        [colours] = grade(add_up(self.index, histories), self.grading).colour
+        bits = np.packbits(colours == 0, axis=1, bitorder="little")
+        return ByTable(laid_out([bits]), np.arange(self.index.priors))
+
+    def _grader(self, registers: list[_Register]) -> BySum | ByMode:
+        if self.by_mode:
+            failures = [
+                self.laws[d.number].counts[d.positions].astype(np.int32) for [d] in registers
             ]
-        if len(sums) > 1:
-            return BySum(laid_out(sums), white)
-        bits = np.packbits(sums[0] <= white, axis=1, bitorder="little")
-        return ByTable(laid_out([bits]), np.arange(priors))
+            finder = CellFinder.of(self.counts)
+            return ByMode(laid_out(failures), finder, self.index.padded(), self.grading)
+        first_cells, sums = self.counts.first_cells, []
+        for digits in registers:
+            cells = first_cells[[digit.number for digit in digits], None] + _positions(digits)
+            nothing = np.zeros((1, self.index.priors))
+            sums.append(fold_rows(self.index.contributions, cells) if digits else nothing)
+        return BySum(Index(laid_out(sums), None, np.float64(self.index.fixed)), self.grading)  # type: ignore[arg-type]
+
+    def _watch(
+        self, periods: list[_Period], registers: list[_Register]
+    ) -> tuple[Watch, Float[np.ndarray, "registers 1 modes"]]:
+        """The warning's tables, and the onset of each register's modes."""
+        assert self.suspects
+        alone, together, shares, onset = self.suspects
+        width = max(len(period.modes) for period in periods)
+
+        def logs(thetas: np.ndarray, period: _Period) -> Float[np.ndarray, "outcomes modes"]:
+            demand, baseline, degraded = (
+                each[period.modes, None]
+                for each in (self.arrivals.demand, self.arrivals.baseline, thetas)
+            )
+            found = log_ratios(demand, baseline, degraded, period.failures, period.exposure).T
+            return pad(found, len(found), width)
+
+        modes = ([mode for d in digits for mode in self.members[d.number]] for digits in registers)
+        watch = Watch(
+            laid_out([ratios_from(logs(alone, period)) for period in periods]),
+            laid_out([ratios_from(logs(together, period).sum(axis=1)) for period in periods]),
+            np.array(onset * shares[-1]),
+            np.array(onset),
+            self.levels / (1 - self.levels),
+        )
+        return watch, np.array([[pad(onset * shares[own], width)] for own in modes])
 
 
-def _all_sums(high: np.ndarray, low: np.ndarray) -> Float[np.ndarray, "high*low priors"]:
-    return (high[:, None] + low).reshape(-1, low.shape[1])
+def _size(digits: _Register) -> int:
+    return math.prod(len(digit.positions) for digit in digits)
+
+
+def _positions(digits: _Register) -> Int[np.ndarray, "digits values"]:
+    """The digits of each value that a register can have, in order."""
+    shape = [len(digit.positions) for digit in digits]
+    starts = np.array([digit.positions.start for digit in digits], np.int32)[:, None]
+    return np.indices(shape, np.int32).reshape(len(digits), _size(digits)) + starts

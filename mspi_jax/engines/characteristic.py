@@ -1,14 +1,14 @@
 """The kernel of the Fourier bounds: Vaaler's two sums over products of characteristic functions.
 
-Places are in turns of the period, so a law has φ(k) = Σ mass·exp(2πi k turns) at whole k. One call
-runs through all frequencies and laws, a few at a time on a CPU and all laws at once elsewhere.
+Values are measured in turns of the period, so a law's characteristic function is
+φ(k) = Σ mass·exp(2πi k turns) at whole frequencies k. The kernel takes a chunk of frequencies at a
+time. A CPU takes a few laws at a time too, and an accelerator all of them at once.
 
 Each k is a centre plus or minus an offset. The exponential then splits in two, and the sum over a
 law's atoms is a small matrix product whose four quadrants serve both signs.
 """
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -17,22 +17,26 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from mspi_jax.engines.factors import BLOCK, Plan
 from mspi_jax.numerics import devices
-from mspi_jax.numerics.arrays import Held, bucket, pad, row, with_row
+from mspi_jax.numerics.arrays import gather, row, with_row
 from mspi_jax.numerics.devices import apart
+from mspi_jax.numerics.special import sine_of_turns
 
-_CPU_SIDE, _ACCELERATOR_SIDE = 16, 32
-"""The number of centres, and of offsets, in one pass."""
-CHUNK = 2 * _CPU_SIDE**2
-_CPU_TILE, _BLOCK = 4, 8
-"""Laws in one pass, and atoms of each."""
+CAP_FLOOR = 1e-8
+"""Under the cap, a factor nearer to 0 than this is moved to it, so that it can be divided out."""
+
 _NOT_ZERO = 1e-100
-"""Added to each factor of φ, so that it can be divided out again."""
+"""Without the cap nothing is subtracted before a division, so this much is enough."""
 _SIGNS = np.array([1.0, -1])[:, None, None]
-_SINE = [(-1) ** n * math.tau ** (2 * n + 1) / math.factorial(2 * n + 1) for n in range(10)]
-"""The Taylor series of sin(2πx), which is right to 3e-16 up to a quarter turn."""
 
-LawNumbers = Int[np.ndarray, " _laws"]
+Sums = Float[Array, "*laws 2*cuts"]
+"""For each cut the mean of Vaaler's polynomial, and then for each cut the bound on its error."""
+
+
+def chunk_side() -> int:
+    """The number of centres, and of offsets. A chunk has twice its square of frequencies."""
+    return 16 if devices.on_cpu() else 32
 
 
 class Phi(NamedTuple):
@@ -44,6 +48,9 @@ class Phi(NamedTuple):
     def each(self, function: Callable[..., Array], *more: Any) -> "Phi":
         return Phi(function(self.real, *more), function(self.imag, *more))
 
+    def plus(self, other: "Phi", scale: Any = 1.0) -> "Phi":
+        return Phi(self.real + scale * other.real, self.imag + scale * other.imag)
+
     def times(self, other: "Phi") -> "Phi":
         return Phi(
             self.real * other.real - self.imag * other.imag,
@@ -54,166 +61,218 @@ class Phi(NamedTuple):
         scale = 1 / (self.real**2 + self.imag**2)
         return Phi(self.real * scale, -self.imag * scale)
 
+    def floored(self) -> "Phi":
+        small = self.real**2 + self.imag**2 < CAP_FLOOR**2
+        return Phi(jnp.where(small, CAP_FLOOR, self.real), self.imag)
 
-class Factors(NamedTuple):
-    """Laws in tiles of like size, and each tile's atoms in blocks. Fillers lie wholly at 0."""
-
-    turns: Float[Held, "blocks tile atoms"]
-    mass: Float[Held, "blocks tile atoms"]
-    first_block: Int[Held, " tiles+1"]
-    first_tile: Int[Held, " products+1"]
-    first_swap: Int[Held, ""]
-    swap_tiles: Int[Held, ""]
-    """So many tiles of new laws replace as many just before them, seat for seat."""
+    def with_row(self, new: "Phi", at: Array) -> "Phi":
+        return Phi(with_row(self.real, new.real, at), with_row(self.imag, new.imag, at))
 
 
-class Products:
-    """Products of laws, and the last of them with one law after another swapped for a new one.
+class Atoms(NamedTuple):
+    """A plan's atoms under one prior. Tile t needs only its blocks before `end_block[t]`."""
 
-    The laws lie end to end in `turns` and `mass`, with `sizes` atoms each. Swap i puts the law
-    `new[i]` at the place `places[i]`.
-    """
-
-    def __init__(
-        self,
-        turns: Float[np.ndarray, " atoms"],
-        mass: Float[np.ndarray, " atoms"],
-        sizes: Int[np.ndarray, " laws"],
-        products: Sequence[LawNumbers],
-        new: LawNumbers,
-        places: LawNumbers,
-    ):
-        tile = devices.chunk_size(max(map(len, [*products, new])), _CPU_TILE)
-        # The host of lumped modes is replaced again and again, and is seated anew for each time.
-        again = np.ones(len(new), bool)
-        again[np.unique(places, return_index=True)[1]] = False
-        lists = [*products, products[-1][places[again]]]
-        # A law that is replaced sits after the others, by the size of its swap.
-        keys = [*(sizes[laws] for laws in products), sizes[new[again]]]
-        keys[-2][places[~again]] = sizes.max() + 1 + sizes[new[~again]]
-        ends = np.cumsum([0, *(-(-len(laws) // tile) for laws in lists)])
-        seats = [tile * ends[i] + key.argsort().argsort() for i, key in enumerate(keys)]
-
-        replaced = seats[-2][places]
-        replaced[again] = seats[-1]
-        swap_tiles = ends[-1] - replaced.min(initial=tile * ends[-1]) // tile
-        self._swaps = replaced + tile * swap_tiles
-        seated = np.full((ends[-1] + swap_tiles, tile), -1)
-        seated.flat[np.concatenate([*seats, self._swaps])] = np.concatenate([*lists, new])
-        blocks = _in_blocks(turns, mass, sizes, seated)
-        self._factors = Factors(*blocks, ends[:-1], ends[-1], swap_tiles)
-
-    def step_means(
-        self, start: float, cuts: Float[np.ndarray, " cuts"], frequencies: int
-    ) -> tuple[Float[np.ndarray, "products 2 cuts"], Float[np.ndarray, "swaps 2 cuts"]]:
-        """The mean of Vaaler's polynomial for the step from `start` to each cut, and its bound."""
-        padded = pad(cuts, bucket(len(cuts), 3, 3))
-        side = _CPU_SIDE if devices.on_cpu() else _ACCELERATOR_SIDE
-        products, seats = (
-            np.asarray(sums).reshape(-1, 2, len(padded))[..., : len(cuts)]
-            for sums in _sums(self._factors, start, padded, float(frequencies), side)
-        )
-        return products, seats[self._swaps]
+    turns: Float[Array, "blocks tile atoms"]
+    mass: Float[Array, "blocks tile atoms"]
+    end_block: Int[Array, " tiles"]
 
 
-def _in_blocks(
-    turns: Float[np.ndarray, " atoms"],
-    mass: Float[np.ndarray, " atoms"],
-    sizes: Int[np.ndarray, " laws"],
-    seated: Int[np.ndarray, "tiles tile"],
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The first three fields of `Factors`, padded so that few kernels are compiled."""
-    # Law -1 is the filler, whose one atom is -2. Atom -1 has no mass.
-    starts, sizes = np.append(sizes.cumsum() - sizes, -2)[seated], np.append(sizes, 1)[seated]
-    blocks = -(-sizes.max(axis=1) // _BLOCK)
-    home, first_block = np.arange(len(blocks)).repeat(blocks), np.append(0, blocks.cumsum())
-    slots = _BLOCK * (np.arange(len(home)) - first_block[home])[:, None, None] + np.arange(_BLOCK)
-    atoms = np.where(slots < sizes[home, :, None], starts[home, :, None] + slots, -1)
-    tiles = bucket(len(seated), 32, 4) if devices.on_cpu() else len(seated)
-    room = bucket(len(home), 8 * tiles, 4)
-    turns, mass = np.append(turns, (0, 0))[atoms], np.append(mass, (1, 0))[atoms]
-    return pad(turns, room), pad(mass, room), pad(first_block, tiles + 1)
+class Capped(NamedTuple):
+    """The joint cells that the cap forgives something, in falling order of that allowance."""
+
+    size: Int[Array, ""]
+    seat: Int[Array, " joint"]
+    mass: Float[Array, " joint"]
+    turns: Float[Array, " joint"]
+    allowance: Float[Array, " joint"]
+    """In turns too."""
+
+
+class StepMeans(NamedTuple):
+    product: Sums
+    swaps: Sums
+    """By seat. Under the cap these hold only the swapped law's atoms that are not capped."""
+    capped: Sums | None
+    """For each capped cell, what a swapped law gains for each unit of probability on it."""
+    certain: Sums
+    """For an index that is certain to be 0."""
 
 
 def vaaler_sums(
-    factors: Factors, start: Array, cuts: Float[Array, " cuts"], frequencies: Array, side: int
-) -> tuple[Float[Array, "products 2*cuts"], Float[Array, "tiles tile 2*cuts"]]:
-    """The sums of the weights times φ, for each product and for each swap's seat."""
-    tiles, tile = len(factors.first_block) - 1, factors.mass.shape[1]
-    products, chunk = len(factors.first_tile) - 1, 2 * side**2
-    centres, offsets = (2 * np.arange(side) + 1) * side - 0.5, np.arange(side) + 0.5
-    last_tile = factors.first_swap + factors.swap_tiles
+    plan: Plan,
+    atoms: Atoms,
+    capped: Capped | None,
+    start: Array,
+    cuts: Float[Array, " cuts"],
+    frequencies: Array,
+) -> StepMeans:
+    """The means of Vaaler's polynomial for the step from `start` to each cut, and of its bound."""
+    tiles, tile, side = len(plan.first_block), atoms.mass.shape[1], chunk_side()
+    chunk = 2 * side**2
 
-    def add_chunk(number: Array, sofar: tuple[Array, Array, Phi]) -> tuple[Array, Array, Phi]:
-        whole, swapped, laws = sofar
-        first = number * float(chunk)
-        k = first + (centres[:, None] + _SIGNS * offsets).ravel()
-        on_real, on_imag = _weights(start, cuts, k, frequencies)
+    def add_chunk(number: Array, state: tuple[StepMeans, Phi]) -> tuple[StepMeans, Phi]:
+        (sums, laws), first = state, number * float(chunk)
+        on_real, on_imag = _weights(start, cuts, _frequencies(first), frequencies)
+
+        def weighed(phi: Phi) -> Sums:
+            return phi.real @ on_real + phi.imag @ on_imag
 
         def transform(at: Array, laws: Phi) -> Phi:
-            own = _transforms(factors, at, first, centres, offsets)
-            return Phi(with_row(laws.real, own.real, at), with_row(laws.imag, own.imag, at))
+            own = _transforms(plan, atoms, at, first)
+            return laws.with_row(own, at)
 
-        def add(sums: Array, phi: Phi, at: Array) -> Array:
-            return with_row(sums, row(sums, at) + phi.real @ on_real + phi.imag @ on_imag, at)
+        laws = jax.lax.fori_loop(0, plan.tiles, transform, laws)
+        product, by_cell = _product(laws, plan.product_tiles, capped is not None), sums.capped
+        factors = laws.each(jnp.reshape, (-1, chunk))
+        if capped is not None and by_cell is not None:
+            product, factors, by_cell = _strike_out(
+                capped, factors, product, first, weighed, by_cell
+            )
 
-        def add_product(at: Array, state: tuple[Array, Phi]) -> tuple[Array, Phi]:
-            product = _product(laws, row(factors.first_tile, at), row(factors.first_tile, at + 1))
-            return add(state[0], product, at), product
+        def add_swaps(at: Array, swaps: Array) -> Array:
+            old = _seats(factors, row(plan.replaces.reshape(tiles, tile), at))
+            others = old if capped is not None else product.times(old.inverse())
+            swapped = apart(lambda: others.times(laws.each(row, at)))
+            return with_row(swaps, row(swaps, at) + weighed(swapped), at)
 
-        def add_swaps(at: Array, swapped: Array) -> Array:
-            old, new = laws.each(row, at - factors.swap_tiles), laws.each(row, at)
-            return add(swapped, last.times(old.inverse()).times(new), at)
+        swaps = jax.lax.fori_loop(plan.product_tiles, plan.tiles, add_swaps, sums.swaps)
+        certain = sums.certain + on_real.sum(axis=0)
+        return StepMeans(sums.product + weighed(product), swaps, by_cell, certain), laws
 
-        laws = jax.lax.fori_loop(0, last_tile, transform, laws)
-        unset = Phi(jnp.zeros(chunk), jnp.zeros(chunk))
-        whole, last = jax.lax.fori_loop(0, products, add_product, (whole, unset))
-        return whole, jax.lax.fori_loop(factors.first_swap, last_tile, add_swaps, swapped), laws
+    def zeros(*shape: int) -> Sums:
+        return jnp.zeros((*shape, 2 * len(cuts)))
 
-    sums, blank = 2 * len(cuts), jnp.zeros((tiles, tile, chunk))
-    empty = jnp.zeros((products, sums)), jnp.zeros((tiles, tile, sums)), Phi(blank, blank)
-    return jax.lax.fori_loop(0, jnp.ceil(frequencies / chunk).astype(int), add_chunk, empty)[:2]
-
-
-_sums = jax.jit(vaaler_sums, static_argnums=4)
+    blank = jnp.zeros((tiles, tile, chunk))
+    by_cell = None if capped is None else zeros(len(capped.seat))
+    empty = StepMeans(zeros(), zeros(tiles, tile), by_cell, zeros()), Phi(blank, blank)
+    sums, _ = jax.lax.fori_loop(0, jnp.ceil(frequencies / chunk).astype(int), add_chunk, empty)
+    return sums._replace(swaps=sums.swaps.reshape(tiles * tile, -1))
 
 
-def _transforms(
-    factors: Factors, tile: Array, first: Array, centres: np.ndarray, offsets: np.ndarray
-) -> Phi:
-    """The φ of each law of a tile, at the frequencies from `first` on."""
-    side, laws = len(offsets), factors.mass.shape[1]
-    quarters = np.repeat([0, 0.25], side)  # Cosines, and then sines.
+class _Striking(NamedTuple):
+    """The state of `_strike_out`."""
 
-    def add_block(block: Array, sums: Array) -> Array:
-        def waves() -> tuple[Array, Array]:
-            turns, mass = (row(each, block)[..., None] for each in (factors.turns, factors.mass))
-            coarse = mass * _cosine(turns * (first + np.tile(centres, 2)) - quarters)
-            return coarse, _cosine(turns * np.tile(offsets, 2) - quarters)
+    rest: Phi
+    """Over the histories that have none of the cells struck out so far."""
+    settled: Phi
+    """Over the other histories, each moved down by its own allowance."""
+    seats: Float[Array, "seats 6 chunk"]
+    """Three functions for each factor: what is left of its law, the derivative of `settled` in
+    that, and `settled` as it stood when the derivative was last brought up to date."""
+    by_cell: Sums
 
-        coarse, fine = apart(waves)
-        # Written out, the product is one loop, and faster than a library's at this size.
-        return sum((coarse[:, i, :, None] * fine[:, i, None, :] for i in range(_BLOCK)), sums)
 
-    ends = row(factors.first_block, tile), row(factors.first_block, tile + 1)
-    sums = jax.lax.fori_loop(*ends, add_block, jnp.zeros((laws, 2 * side, 2 * side)))
-    # The cosine and the sine of a centre plus an offset, and of a centre minus one.
-    cosine, sine = sums[:, None, :side], sums[:, None, side:]
+def _strike_out(
+    capped: Capped,
+    factors: Phi,
+    product: Phi,
+    first: Array,
+    weighed: Callable[[Phi], Sums],
+    by_cell: Sums,
+) -> tuple[Phi, Phi, Sums]:
+    """The characteristic function of the index less the cap's allowance, and its derivatives.
+
+    The histories that have the cell of the largest allowance are settled with that allowance. The
+    cell is then struck from its factor, which leaves a product of independent laws again, and so
+    on down. The result is linear in each factor's law. Its derivative in the law's cells that
+    are not capped is returned for each seat, and that in each capped cell is added to `by_cell`.
+    """
+
+    def derivative(own: Array, settled: Phi) -> tuple[Phi, Phi, Phi]:
+        law, slope, before = (Phi(own[..., at, :], own[..., at + 1, :]) for at in (0, 2, 4))
+        # All that other factors' cells have settled since is proportional to this law.
+        inverse = law.floored().inverse()
+        return law, inverse, slope.plus(settled.plus(before, -1).times(inverse))
+
+    def strike(at: Array, state: _Striking) -> _Striking:
+        seat, mass, turns, allowance = (row(each, at) for each in capped[1:])
+        waves = _waves(jnp.stack([turns, turns - allowance]), first)
+        wave, lowered = (waves.each(row, each) for each in range(2))
+
+        def step() -> tuple[Phi, Phi, Array, Phi]:
+            law, inverse, slope = derivative(row(state.seats, seat), state.settled)
+            others = state.rest.times(inverse)
+            leading, law = others.times(lowered), law.plus(wave, -mass)
+            settled = state.settled.plus(leading, mass)
+            own = jnp.stack([*law, *slope, *settled])
+            return others.times(law.floored()), settled, own, leading.plus(wave.times(slope))
+
+        rest, settled, own, gain = apart(step)
+        by_cell = with_row(state.by_cell, row(state.by_cell, at) + weighed(gain), at)
+        return _Striking(rest, settled, with_row(state.seats, own, seat), by_cell)
+
+    seats = jnp.pad(jnp.stack(factors, axis=1), ((0, 0), (0, 4), (0, 0)))
+    begun = _Striking(product, product.each(jnp.zeros_like), seats, by_cell)
+    done = jax.lax.fori_loop(0, capped.size, strike, begun)
+    whole = done.settled.plus(done.rest)
+    return whole, derivative(done.seats, whole)[-1], done.by_cell
+
+
+def _frequencies(first: Array) -> Float[Array, " chunk"]:
+    centres, offsets = _grid()
+    return first + (centres[:, None] + _SIGNS * offsets).ravel()
+
+
+def _grid() -> tuple[np.ndarray, np.ndarray]:
+    side = chunk_side()
+    return (2 * np.arange(side) + 1) * side - 0.5, np.arange(side) + 0.5
+
+
+def _halves(turns: Float[Array, "*atoms"], first: Array) -> tuple[Array, Array]:
+    """Each atom's cosines and then its sines, at the centres and at the offsets."""
+    quarters = np.repeat([0, 0.25], chunk_side())
+    centres, offsets = (np.tile(each, 2) for each in _grid())
+    turns = turns[..., None]
+    return _cosine(turns * (first + centres) - quarters), _cosine(turns * offsets - quarters)
+
+
+def _joined(quadrants: Float[Array, "laws 2*side 2*side"]) -> Phi:
+    """The cosine and the sine of a centre plus an offset, and of a centre minus one."""
+    side = chunk_side()
+    cosine, sine = quadrants[:, None, :side], quadrants[:, None, side:]
     real = cosine[..., :side] - _SIGNS * sine[..., side:] + _NOT_ZERO
     imag = sine[..., :side] + _SIGNS * cosine[..., side:]
-    return apart(lambda: Phi(real, imag)).each(jnp.reshape, (laws, -1))
+    return apart(lambda: Phi(real, imag)).each(jnp.reshape, (len(quadrants), -1))
 
 
-def _product(laws: Phi, first_tile: Array, end: Array) -> Phi:
+def _waves(turns: Float[Array, " atoms"], first: Array) -> Phi:
+    coarse, fine = apart(lambda: _halves(turns, first))
+    return _joined(coarse[:, :, None] * fine[:, None, :])
+
+
+def _transforms(plan: Plan, atoms: Atoms, tile: Array, first: Array) -> Phi:
+    """The φ of each law of a tile, at the frequencies from `first` on."""
+
+    def add_block(block: Array, sums: Array) -> Array:
+        def weighed_halves() -> tuple[Array, Array]:
+            coarse, fine = _halves(row(atoms.turns, block), first)
+            return row(atoms.mass, block)[..., None] * coarse, fine
+
+        coarse, fine = apart(weighed_halves)
+        # Written out, the product is one loop, and faster than a library's at this size.
+        return sum((coarse[:, i, :, None] * fine[:, i, None, :] for i in range(BLOCK)), sums)
+
+    empty = jnp.zeros((atoms.mass.shape[1], 2 * chunk_side(), 2 * chunk_side()))
+    ends = row(plan.first_block, tile), row(atoms.end_block, tile)
+    return _joined(jax.lax.fori_loop(*ends, add_block, empty))
+
+
+def _seats(laws: Phi, seats: Int[Array, " tile"]) -> Phi:
+    if not devices.on_cpu():
+        return laws.each(gather, seats)
+    return apart(lambda: laws.each(lambda part: jnp.stack([row(part, seat) for seat in seats])))
+
+
+def _product(laws: Phi, tiles: Array, floored: bool) -> Phi:
     def multiply(at: Array, product: Phi) -> Phi:
-        own = laws.each(row, at)
+        own = laws.each(row, at).floored() if floored else laws.each(row, at)
         if devices.on_cpu():
             return reduce(Phi.times, map(Phi, *own), product)
         joined = jax.lax.complex(*own).prod(axis=0)
         return product.times(Phi(joined.real, joined.imag))
 
     zeros = jnp.zeros(laws.real.shape[-1])
-    return jax.lax.fori_loop(first_tile, end, multiply, Phi(zeros + 1, zeros))
+    return jax.lax.fori_loop(0, tiles, multiply, Phi(zeros + 1, zeros))
 
 
 def _weights(
@@ -234,6 +293,5 @@ def _weights(
 
 
 def _cosine(turns: Array) -> Array:
-    """cos(2π turns). XLA's own is not vectorised in float64."""
-    x = 0.25 - abs(turns - jnp.rint(turns))
-    return x * reduce(lambda total, term: total * x**2 + term, reversed(_SINE))
+    """cos(2π turns)."""
+    return sine_of_turns(0.25 - abs(turns - jnp.rint(turns)))

@@ -1,17 +1,18 @@
 """Histories with their chance at baseline and degraded: listed if few, and else sampled."""
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 
-from mspi_jax.engines.histories import affordable_floor, grouped, likely_histories, summed
-from mspi_jax.index.problem import CountLaws
+from mspi_jax.engines.histories import affordable_floor, grouped, likely_histories
+from mspi_jax.index.counts import CountLaws, changed
 
 _GROUP_FLOOR, _MOST_IN_GROUP = 1e-9, 4096
 _LARGEST_LOG = 600.0
+_THINNING_STEP = 5e-4
 
 Weights = Float[np.ndarray, " scenarios"]
 
@@ -37,7 +38,7 @@ class _Ratio(NamedTuple):
 
     @staticmethod
     def of(laws: Sequence[CountLaws], weights: Weights) -> "_Ratio":
-        changes = sum((term.choice > 0).astype(int) for term in laws)
+        changes = changed(laws).sum(axis=0)
         alone, several = weights * (changes == 1), np.flatnonzero((changes != 1) & (weights > 0))
         tables = []
         for term in laws:
@@ -49,7 +50,8 @@ class _Ratio(NamedTuple):
         return _Ratio(tables, weights[several])
 
     def sums(self, terms: range, positions: Int[np.ndarray, "terms histories"]) -> np.ndarray:
-        return summed([self.tables[j] for j in terms], positions)
+        pairs = zip(terms, positions, strict=True)
+        return reduce(np.add, (self.tables[term].take(at, axis=1) for term, at in pairs))
 
     def value(self, sums: Float[np.ndarray, "rows histories"]) -> Float[np.ndarray, " histories"]:
         products = self.weights[:, None] * np.exp(sums[1:].clip(max=_LARGEST_LOG))
@@ -74,6 +76,21 @@ def listed_contrast(
     return Contrast(joint.positions, baseline, degraded, sampled=False)
 
 
+def thinned(contrast: Contrast, floor: float) -> Contrast:
+    """The same list, in which a few of the histories below `floor` at baseline stand for all those.
+
+    They are picked at even steps of their probability when degraded, and lose that at baseline.
+    """
+    rare = contrast.baseline < floor
+    steps = np.floor((contrast.degraded * rare).cumsum() / _THINNING_STEP + 0.5)
+    stands_for = np.diff(steps, prepend=0) * _THINNING_STEP
+    kept = ~rare | (stands_for > 0)
+    degraded = np.where(rare, stands_for, contrast.degraded)
+    return Contrast(
+        contrast.positions[:, kept], (contrast.baseline * ~rare)[kept], degraded[kept], False
+    )
+
+
 def sampled_contrast(
     laws: Sequence[CountLaws], weights: Weights, size: int, seed: int = 0, *, positions: bool = True
 ) -> Contrast:
@@ -86,7 +103,7 @@ def sampled_contrast(
     ends = size - size // 2 + np.rint(np.r_[0, weights.cumsum()] * (size // 2)).astype(int)
     sums = np.zeros((len(ratio.tables[0]), size))
     kept = np.zeros((len(laws), size if positions else 0), np.int32)
-    groups = grouped([term.laws[0] for term in laws], _GROUP_FLOOR, _MOST_IN_GROUP)
+    groups = grouped([term.laws[0] for term in laws], _GROUP_FLOOR, min(_MOST_IN_GROUP, size))
     for number, group in enumerate(groups):
         drawn = _strata(group.probabilities, size, random).take(_shuffle(size, seed, number))
         for row, table in zip(sums, ratio.sums(group.terms, group.positions), strict=True):
@@ -119,3 +136,20 @@ def _strata(
 def _shuffle(size: int, seed: int, group: int) -> Int[np.ndarray, " size"]:
     """Shuffling is the slowest step, so the systems of a fleet share the first few."""
     return np.random.default_rng([seed, group, 1]).permutation(size)
+
+
+def scenario_chances(
+    laws: Sequence[CountLaws], weights: Weights, contrast: Contrast
+) -> Float[np.ndarray, "scenarios histories"]:
+    """What turns a sample, drawn with these `weights`, into each scenario's own distribution."""
+    logs = np.zeros((len(laws[0].choice), len(contrast.baseline)))
+    for term, positions in zip(laws, contrast.positions, strict=True):
+        own = np.log(term.laws.clip(1e-300))
+        for scenario in np.flatnonzero(term.choice):
+            logs[scenario] += (own[term.choice[scenario]] - own[0]).take(positions)
+    # A count that the baseline cannot reach has ratios too large for a float, and only their
+    # quotients matter. So each history's ratios are measured against the largest of them.
+    largest = logs.max(axis=0).clip(0)
+    ratios = np.exp(logs - largest)
+    chances = ratios / (np.exp(-largest) + weights @ ratios)
+    return chances / chances.sum(axis=1, keepdims=True)

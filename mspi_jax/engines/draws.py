@@ -5,8 +5,7 @@ each thing that is drawn. So no count depends on a batch or a device. One word p
 thousands of outcomes, such as the joint counts of several modes, from Walker's alias table.
 """
 
-from collections.abc import Callable, Iterable, Sequence
-from functools import reduce
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import jax
@@ -16,17 +15,25 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array, Bool, Float, Int, PyTree, UInt32
 
 from mspi_jax.numerics import devices
-from mspi_jax.numerics.arrays import Held, bucket, gather, pad, row
+from mspi_jax.numerics.arrays import Held, bucket, gather, pad
 from mspi_jax.numerics.compiling import ONE_THREAD, WIDE_VECTORS, tuned_jit
 
 Words = TypeVar("Words", Array, np.ndarray)
 Stream = tuple[int, int]
 """A seed, and a number for what is simulated."""
 
+
+class Draws(NamedTuple):
+    """How many histories each scenario of a system draws, and from which stream."""
+
+    histories: int
+    streams: Sequence[Stream]
+    batch_size: int | None = None
+
+
 BATCH_PARTS = 8
 """A batch divides into so many equal parts."""
 
-_CPU_BLOCK = 4
 _CPU_NUMBERS, _ACCELERATOR_NUMBERS, _MOST_NUMBERS = 2**16, 2**26, 2**23
 _SMALLEST_BATCH, _LARGEST_BATCH = 2**11, 2**20
 _CPU_RANGE, _ACCELERATOR_RANGE = 2**27, 2**33
@@ -156,36 +163,6 @@ def laid_out(tables: Sequence[np.ndarray]) -> np.ndarray:
     return pad(np.concatenate(tables), bucket(rows, 2**14, 4) if rows <= 2**20 else rows)
 
 
-def fold_rows(
-    table: Float[Held, "cells priors"],
-    cells: Int[Array, "some histories"],
-    largest: bool = False,
-    start: Float[Array, "histories 1"] | None = None,
-    used: Int[Held, ""] | None = None,
-) -> Float[Array, "histories priors"]:
-    """The sum, or the largest, of the table's rows that each history has.
-
-    The cells after the first `used` are fillers, which a CPU passes over.
-    """
-    join: Callable[..., Array] = jnp.maximum if largest else jnp.add
-    if not devices.on_cpu():
-        total = (jnp.max if largest else jnp.sum)(gather(table, cells), axis=0)
-        return total if start is None else join(start, total)
-
-    # On a CPU, a few rows written out in one loop are several times faster than a reduction.
-    def rows(block: Iterable[Array]) -> Array:
-        return reduce(join, (gather(table, each) for each in block))
-
-    def add_block(number: Array, sofar: Array) -> Array:
-        first = lead + number * _CPU_BLOCK
-        return join(sofar, rows([row(cells, first + each) for each in range(_CPU_BLOCK)]))
-
-    lead = (len(cells) - 1) % _CPU_BLOCK + 1
-    blocks = ((len(cells) if used is None else used) - lead - 1) // _CPU_BLOCK + 1
-    total = rows(cells[:lead]) if start is None else join(start, rows(cells[:lead]))
-    return total if lead == len(cells) else jax.lax.fori_loop(0, blocks, add_block, total)
-
-
 class Sampler(Protocol):
     """A pytree that draws batches of histories and counts what they show."""
 
@@ -225,18 +202,26 @@ class Drawer:
     holds at once. They size the ranges and the batches, neither of which changes a count.
     """
 
-    def __init__(self, sampler: Sampler, work: int, width: int, batch: int | None):
+    def __init__(
+        self, sampler: Sampler, work: int, width: int, batch: int | None, histories: int = 2**30
+    ):
         self._mesh = Mesh(np.array(devices.active_devices()), ("histories",))
         self._sampler = self._on_devices(sampler)
         if batch is None:
             fitting = bucket((_CPU_NUMBERS if devices.on_cpu() else _ACCELERATOR_NUMBERS) // width)
             batch = max(fitting, min(_SMALLEST_BATCH, bucket(_MOST_NUMBERS // width)))
-        self._counters = -(-min(batch, _LARGEST_BATCH) // BATCH_PARTS) * BATCH_PARTS // 2
+        # Drawing a whole batch for a few histories would waste most of the work.
+        used = min(batch, _LARGEST_BATCH, bucket(histories, 2 * BATCH_PARTS, 8))
+        self._counters = -(-used // BATCH_PARTS) * BATCH_PARTS // 2
         look_ups = (_CPU_RANGE if devices.on_cpu() else _ACCELERATOR_RANGE) * self._mesh.size
         # A small batch takes about as long as the smallest that we would choose.
         share = min(1, batch / _SMALLEST_BATCH)
         self.range_size = min(2**30, max(1, int(share * look_ups / work)))
         """How many histories to ask for at once: a fraction of a second's work."""
+
+    def change(self, **fields: Any) -> None:
+        """Replace some fields of the sampler. Its other tables stay on the devices."""
+        self._sampler = self._sampler._replace(**self._on_devices(fields))
 
     def count(self, start: int, size: int) -> Int[np.ndarray, "*counts"]:
         options = WIDE_VECTORS + (ONE_THREAD if self._mesh.size > 1 else ())

@@ -6,18 +6,24 @@ root of the number of joint histories. It is mostly sorting, which NumPy does ma
 than XLA, and with nothing to compile.
 """
 
-from collections.abc import Sequence
+import math
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 
 from mspi_jax.engines.histories import likely_histories
-from mspi_jax.index.problem import ENUMERATION, Problem, Solution
+from mspi_jax.engines.solution import Method, Solution
+from mspi_jax.index.counts import SystemCounts
+from mspi_jax.index.grading import Grading, Index
+from mspi_jax.numerics.folding import fold_rows
 
 _FLOOR = 1e-14
 _ROUNDING = 1e-12
 _MOST_IN_HALF = 2**17
+_LONG_HALF, _SHARE = 2**18, 1e-7
+_BLOCK = 2048
+"""So many histories are paired at once, which keeps the work in the cache and on one thread."""
 
 
 class Half(NamedTuple):
@@ -28,42 +34,45 @@ class Half(NamedTuple):
     choice: Int[np.ndarray, " scenarios"]
 
 
-def enumerate_colours(problem: Problem, cuts: Float[np.ndarray, "sets 3"]) -> list[Solution] | None:
-    """The solution at each set of cuts, or None if the problem is too large to enumerate."""
+def meet_in_the_middle(
+    index: Index, counts: SystemCounts, grading: Grading, tolerance: float
+) -> Solution | None:
+    """The solution without the cap and the backstop, or None if the histories are too many."""
     sides: tuple[list[int], list[int]] = ([], [])
-    log_sizes = [0.0, 0.0]
-    for term in sorted(range(len(problem.laws)), key=lambda j: -len(problem.laws[j].counts)):
+    log_sizes, sizes = [0.0, 0.0], [len(term.counts) for term in counts.terms]
+    for term in sorted(range(len(sizes)), key=lambda term: -sizes[term]):
         side = int(log_sizes[1] <= log_sizes[0])
         sides[side].append(term)
-        log_sizes[side] += np.log(len(problem.laws[term].counts))
+        log_sizes[side] += math.log(sizes[term])
     # Most combinations of counts are too unlikely to be listed, but not nearly all.
-    if max(log_sizes) > np.log(256 * _MOST_IN_HALF):
+    if max(log_sizes) > math.log(256 * _MOST_IN_HALF):
         return None
-    if not (right := _half(problem, sides[1])) or not (left := _half(problem, sides[0])):
+    # Long lists stop at a share of the tolerance, which still leaves an error far below it.
+    floor = _FLOOR if max(log_sizes) < math.log(_LONG_HALF) else max(_FLOOR, _SHARE * tolerance)
+    right = _half(index, counts, sides[1], floor)
+    if not right or not (left := _half(index, counts, sides[0], floor)):
         return None
+    cuts = grading.cuts.ravel() - index.fixed
+    below = np.stack([_below(left, right, prior, cuts) for prior in range(index.priors)], axis=1)
+    below = np.stack(np.split(below, len(grading.cuts), axis=-1))
     total = left.probabilities.sum(1)[left.choice] * right.probabilities.sum(1)[right.choice]
-    below = np.stack([_below(left, right, p, cuts.ravel()) for p in range(problem.priors)], axis=1)
-    solutions = []
-    for own in np.split(below, len(cuts), axis=-1):
-        whole = np.broadcast_to(total[:, None, None], (*own.shape[:2], 1))
-        probabilities = np.diff(own, prepend=0, append=whole).clip(0, 1)
-        solutions.append(Solution(probabilities, abs(1 - whole[..., 0]) + _ROUNDING, ENUMERATION))
-    return solutions
+    whole = np.broadcast_to(total[:, None, None], (*below.shape[:-1], 1))
+    probabilities = np.diff(below, prepend=0, append=whole).clip(0, 1)
+    return Solution(probabilities, abs(1 - whole[..., 0]) + _ROUNDING, Method.ENUMERATION)
 
 
-def _half(problem: Problem, terms: Sequence[int]) -> Half | None:
+def _half(index: Index, counts: SystemCounts, terms: list[int], floor: float) -> Half | None:
     if not terms:
-        only = np.zeros(problem.scenarios, int)
-        return Half(np.zeros((problem.priors, 1)), np.ones((1, 1)), only)
-    laws = [problem.laws[j] for j in terms]
+        return Half(np.zeros((index.priors, 1)), np.ones((1, 1)), np.zeros(counts.scenarios, int))
+    laws = [counts.terms[term] for term in terms]
     variants: dict[tuple[int, ...], int] = {}
     picks = zip(*(term.choice.tolist() for term in laws), strict=True)
     choice = np.array([variants.setdefault(pick, len(variants)) for pick in picks])
     tables = [term.laws[at] for term, at in zip(laws, np.array(list(variants)).T, strict=True)]
-    if not (joint := likely_histories(tables, _FLOOR, _MOST_IN_HALF)):
+    if not (joint := likely_histories(tables, floor, _MOST_IN_HALF)):
         return None
-    sums = joint.indices([problem.contributions[j] for j in terms])
-    return Half(sums, joint.probabilities, choice)
+    sums = fold_rows(index.contributions, counts.first_cells[terms, None] + joint.positions)
+    return Half(np.ascontiguousarray(sums.T), joint.probabilities, choice)
 
 
 def _below(
@@ -73,16 +82,14 @@ def _below(
     falling, rising = left.sums[prior].argsort()[::-1], right.sums[prior].argsort()
     own, other = left.sums[prior, falling], right.sums[prior, rising]
     chances = left.probabilities.take(falling, axis=1)
-    cumulative = np.zeros((len(right.probabilities), len(other) + 1))
-    right.probabilities.take(rising, axis=1).cumsum(axis=1, out=cumulative[:, 1:])
-    below = np.empty((len(left.choice), len(cuts)))
-    below[:] = (left.probabilities.sum(1)[left.choice] * right.probabilities.sum(1)[right.choice])[
-        :, None
-    ]
+    cumulative = np.zeros((len(other) + 1, len(right.probabilities)))
+    right.probabilities.T.take(rising, axis=0).cumsum(axis=0, out=cumulative[1:])
+    # By cut, the chance for each variant on the left together with each on the right.
+    below = np.tile(np.outer(chances.sum(axis=1), cumulative[-1]), (len(cuts), 1, 1))
     reached = np.flatnonzero(cuts - own[0] < other[-1])
-    partners = other.searchsorted(cuts[reached, None] - own, side="right")
-    for variant, fitting in enumerate(cumulative):
-        scenarios = np.flatnonzero(right.choice == variant)
-        found = np.einsum("sh,ch->sc", chances[left.choice[scenarios]], fitting.take(partners))
-        below[scenarios[:, None], reached] = found
-    return below
+    below[reached] = 0
+    for first in range(0, len(own), _BLOCK):
+        block = slice(first, first + _BLOCK)
+        partners = other.searchsorted(cuts[reached, None] - own[block], side="right")
+        below[reached] += chances[:, block] @ cumulative.take(partners, axis=0)
+    return below[:, left.choice, right.choice].T

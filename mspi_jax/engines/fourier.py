@@ -1,257 +1,241 @@
 """Guaranteed bounds on colour probabilities, for systems too large to enumerate.
 
-The characteristic function φ of the index is the product of its terms', so the work grows with
-the modes and not with their square, and a scenario that changes one term swaps one factor.
+The characteristic function φ of the index is the product of its factors', so the work grows with
+the modes and not with their square, and a scenario that changes one mode swaps one factor.
 Vaaler's (1985) trigonometric polynomial lies within a Fejér kernel of a step, everywhere. Both
 have means that are finite sums over φ: an estimate of P(index ≤ cut), and a bound on its error.
+
+Given a plan, all of this is one pure kernel, including the choice of how many frequencies to use.
 """
 
-from functools import cached_property
 from typing import NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Array, Float
 
-from mspi_jax.engines.characteristic import CHUNK, Products
-from mspi_jax.index.problem import FOURIER, Problem, Solution
+from mspi_jax.engines.characteristic import CAP_FLOOR, Atoms, Capped, chunk_side, vaaler_sums
+from mspi_jax.engines.factors import Plan, ScenarioGroup, plan_factors
+from mspi_jax.engines.solution import Method, Solution
+from mspi_jax.engines.tails import Tails, by_law, by_scenario, safe_log
+from mspi_jax.index.counts import SystemCounts
+from mspi_jax.index.grading import Grading, Index, allowance
 from mspi_jax.numerics import devices
-from mspi_jax.numerics.refinement import refine
+from mspi_jax.numerics.arrays import Held, gather, take
+from mspi_jax.numerics.compiling import KERNEL, tuned_jit
 
-_SIZES = CHUNK * np.unique(np.r_[0, np.geomspace(1, 8192, 131)].round().astype(int))
-"""Numbers of frequencies. With none, the tails alone give the bounds."""
 _MOST_WORK, _LEAST_ATOMS = 2**33, 2**12
 """Frequencies times atoms. A likely history on a cut keeps the gap open at any size."""
+_CAPPED_WORK = 8
+"""A capped cell counts as so many atoms."""
 _ROUNDING = 1e-9
-_AIM = 0.65
-"""Errors are refined to this share of the tolerance, which costs little."""
-_DROPPED, _WRAPPED = 1e-3, 3e-2
+_AIM = 0.97
+_DROPPED, _WRAPPED = 2e-2, 2e-2
 """The shares of the tolerance for the counts that are left out, and for each tail of the index."""
-_GENTLEST, _STEEPEST = 0.5, 32.0
-"""The exponents of Chernoff's bound double between these, over the index's spread."""
+_SETS = 3
+"""Without the cap, the kernel takes so many sets of thresholds for the price of one."""
 
-Bounds = Float[np.ndarray, "2 scenarios cuts"]
-"""Below and above P(index ≤ cut)."""
-PerLaw = Float[np.ndarray, "*rows laws"]
-PerScenario = Float[np.ndarray, "*rows scenarios"]
+Bounds = Float[Array, "2 rows sets"]
+"""Below and above the chance that the colour is no worse than a given one."""
 
 
-class _Laws(NamedTuple):
-    """Every law of every term, as atoms end to end, without the counts that are negligible."""
-
-    cell: Int[np.ndarray, " atoms"]
-    mass: Float[np.ndarray, " atoms"]
-    law: Int[np.ndarray, " atoms"]
-    starts: Int[np.ndarray, " laws"]
-    term: Int[np.ndarray, " laws"]
-    commonest: Int[np.ndarray, " terms"]
-    """The cell of each term's likeliest count at baseline."""
-    baseline: Int[np.ndarray, " terms"]
-    swapped: Int[np.ndarray, " swaps"]
-    """The scenarios that differ from the baseline in one law. They have `new` for `old`."""
-    new: Int[np.ndarray, " swaps"]
-    old: Int[np.ndarray, " swaps"]
-    others: dict[int, Int[np.ndarray, " terms"]]
-    """By scenario, its laws, if it differs in several."""
-    scenarios: int
-
-    @staticmethod
-    def of(problem: Problem, negligible: float) -> "_Laws":
-        cells = np.cumsum([0, *(len(term.counts) for term in problem.laws)])
-        variants = [len(term.laws) for term in problem.laws]
-        term_of = np.repeat(np.arange(len(variants)), variants)
-        laws = [law for term in problem.laws for law in term.laws]
-        least = negligible / (2 * len(variants))
-        kept = [
-            np.flatnonzero(np.minimum(law.cumsum(), law[::-1].cumsum()[::-1]) > least)
-            for law in laws
-        ]
-        sizes, baseline = np.array(list(map(len, kept))), np.cumsum([0, *variants[:-1]])
-        choices, changes = np.array([t.choice for t in problem.laws]), problem.changed.sum(axis=0)
-        swapped = np.flatnonzero(changes == 1)
-        old = baseline[choices[:, swapped].argmax(axis=0)]
-        return _Laws(
-            cell=np.concatenate(kept) + cells[term_of].repeat(sizes),
-            mass=np.concatenate([law[at] for law, at in zip(laws, kept, strict=True)]),
-            law=np.arange(len(laws)).repeat(sizes),
-            starts=sizes.cumsum() - sizes,
-            term=term_of,
-            commonest=cells[:-1] + [term.laws[0].argmax() for term in problem.laws],
-            baseline=baseline,
-            swapped=swapped,
-            new=old + choices[:, swapped].sum(axis=0),
-            old=old,
-            others={int(s): baseline + choices[:, s] for s in np.flatnonzero(changes > 1)},
-            scenarios=problem.scenarios,
-        )
-
-    def by_law(self, values: Float[np.ndarray, "*rows atoms"]) -> PerLaw:
-        return np.add.reduceat(values, self.starts, axis=-1)
-
-    def total(self, values: PerLaw) -> PerScenario:
-        """A value of each law, summed over the terms of each scenario."""
-        totals = values[..., self.baseline].sum(-1, keepdims=True).repeat(self.scenarios, -1)
-        totals[..., self.swapped] += values[..., self.new] - values[..., self.old]
-        for scenario, own in self.others.items():
-            totals[..., scenario] = values[..., own].sum(-1)
-        return totals
-
-    def chance(self, mass: Float[np.ndarray, "*rows atoms"]) -> PerScenario:
-        """That every term falls on an atom that has kept its mass."""
-        return np.exp(self.total(_log(self.by_law(mass))))
+def plan_bounds(counts: SystemCounts, tolerance: float) -> list[ScenarioGroup] | None:
+    return plan_factors(counts, tolerance * _DROPPED)
 
 
 def bound_colours(
-    problem: Problem, cuts: Float[np.ndarray, "sets 3"], tolerances: Float[np.ndarray, " sets"]
-) -> list[Solution]:
-    """Refine until each set of cuts meets its tolerance, or the work is at its limit."""
-    laws = _Laws.of(problem, tolerances.min() * _DROPPED)
-    rows = list(np.concatenate(problem.contributions, axis=1))
-    found = np.stack(devices.in_threads(lambda row: _refined(laws, row, cuts, tolerances), rows), 3)
-    low, high = found.swapaxes(1, 2)  # [sets, scenarios, priors, 3]
-    low = np.maximum.accumulate(low, axis=-1)
-    high = np.minimum.accumulate(high[..., ::-1], axis=-1)[..., ::-1]
-    half = np.pad((high - low) / 2, [(0, 0)] * 3 + [(1, 1)])
-    # A colour lies between two cuts, so it has the errors of both.
-    errors = (half[..., 1:] + half[..., :-1]).max(axis=-1) + _ROUNDING
-    probabilities = np.diff((low + high) / 2, prepend=0, append=1).clip(0, 1)
-    return [Solution(*each, FOURIER) for each in zip(probabilities, errors, strict=True)]
+    index: Index, counts: SystemCounts, grading: Grading, tolerances: Float[np.ndarray, " sets"]
+) -> Solution | None:
+    """Plan, and run the kernel for each prior. None if a factor has too many joint counts."""
+    if (groups := plan_bounds(counts, tolerances.min())) is None:
+        return None
+    sets = len(tolerances)
+    # The cap's allowance depends on the thresholds, so under it each set has its own run.
+    together = _SETS if grading.risk_cap is None else 1
+    runs = [
+        np.arange(first, first + together).clip(max=sets - 1) for first in range(0, sets, together)
+    ]
+    kernel = tuned_jit(colour_bounds, KERNEL)
+    probabilities = np.zeros((sets, counts.scenarios, index.priors, 4))
+    error = np.zeros(probabilities.shape[:-1])
+
+    def solve(prior: int) -> None:
+        own = index.rows(np.s_[:, prior : prior + 1]).padded()
+        for scenarios, plans in groups:
+            for chosen in runs:
+                found = kernel(plans, own, grading.sets(chosen), tolerances[chosen])
+                for target, values in zip((probabilities, error), found, strict=True):
+                    target[chosen[:, None], scenarios, prior] = np.asarray(values)[
+                        :, : len(scenarios)
+                    ]
+
+    devices.in_threads(solve, range(index.priors))
+    return Solution(probabilities, error, Method.FOURIER)
 
 
-def _refined(
-    laws: _Laws,
-    contributions: Float[np.ndarray, " cells"],
-    cuts: Float[np.ndarray, "sets 3"],
-    tolerances: Float[np.ndarray, " sets"],
-) -> Float[np.ndarray, "2 scenarios sets 3"]:
-    """One prior's bounds, for each colour's cuts in turn."""
-    # Values count from the commonest history, which is then an atom at exactly 0.
-    origin = contributions[laws.commonest]
-    values, cuts = contributions[laws.cell] - origin[laws.term[laws.law]], cuts - origin.sum()
-    allowed, spent = tolerances * _AIM, np.zeros((laws.scenarios, len(cuts)))
-    sizes = _SIZES[: max(2, _SIZES.searchsorted(_MOST_WORK / max(len(values), _LEAST_ATOMS)))]
-    found = []
-    # A colour has the errors of both its thresholds, so each gets what the one below has left.
-    for own in cuts.T:
-        target = (allowed - spent.clip(0.15 * allowed, 0.85 * allowed)).clip(_ROUNDING)
-        index = _Index(laws, values, own, tolerances.min() * _WRAPPED, target)
-        found.append(refine(index.narrowed, sizes.tolist(), 1.0, first_order=True).result)
-        spent = _half_gap(found[-1])
-    return np.stack(found, axis=-1)
+def colour_bounds(
+    plans: Plan, index: Index, grading: Grading, tolerances: Float[Held, " sets"]
+) -> tuple[Float[Array, "sets rows 4"], Float[Array, "sets rows"]]:
+    """The colour probabilities of a group of scenarios under one prior, and their errors."""
+    allowed = _AIM * tolerances
+
+    def bound(below: Bounds, step: tuple[Plan, Array]) -> tuple[Bounds, Bounds]:
+        # A colour has the errors of both its cuts, so each cut gets what the one below has left.
+        spent = _half_gap(below).clip(0.12 * allowed, 0.88 * allowed)
+        target, tail = (allowed - spent).clip(_ROUNDING), tolerances.min() * _WRAPPED
+        found = _refined(_Cut.of(*step, index, grading, tail), below[0], target)
+        return found, found
+
+    start = jnp.zeros((2, plans.row_seat.shape[1], len(tolerances)))
+    found = jax.lax.scan(bound, start, (plans, jnp.arange(3)))[1]
+    low, high = found.transpose(1, 3, 2, 0)  # Each is [sets, rows, cuts].
+    high = jax.lax.cummin(high, axis=2, reverse=True)
+    half = jnp.pad((high - low) / 2, ((0, 0), (0, 0), (1, 1)))
+    error = (half[..., 1:] + half[..., :-1]).max(axis=-1) + _ROUNDING
+    return jnp.diff((low + high) / 2, prepend=0.0, append=1.0).clip(0, 1), error
 
 
-def _half_gap(bounds: Bounds) -> Float[np.ndarray, "scenarios cuts"]:
+def _half_gap(bounds: Bounds) -> Float[Array, "rows sets"]:
     return (bounds[1] - bounds[0]) / 2
 
 
-class _Index:
-    """The index as far as it matters for these cuts, on one period that holds all but its tails."""
+class _Cut(NamedTuple):
+    """The index as far as it matters for one cut, on a period that holds all but its tails.
 
-    def __init__(
-        self,
-        laws: _Laws,
-        values: Float[np.ndarray, " atoms"],
-        cuts: Float[np.ndarray, " cuts"],
-        tail: float,
-        target: Float[np.ndarray, "scenarios cuts"],
-    ):
-        least = np.minimum.reduceat(values, laws.starts[laws.baseline])
-        lowest, least = least.sum(), least[laws.term[laws.law]]
-        # An atom that passes every cut whatever the other terms do is known to be above.
-        inside = values - least + lowest <= cuts.max()
-        self.laws, self.cuts, self.target = laws, cuts, target
-        self.values, self.mass = np.where(inside, values, least), laws.mass * inside
-        masses = np.stack([laws.mass, self.mass, self.mass * (values == 0)])
-        listed, inside, self.at_zero = laws.chance(masses)[..., None]
-        self.unknown = 1 - listed
+    Values count from the commonest history, which is then an atom at exactly 0.
+    """
 
-        tails = _Tails.of(laws, self.values, self.mass, 1e-9 * abs(cuts.max()))
-        low, high = tails.beyond(tail)
-        low = max(low, lowest)
-        high = max(high, low + tails.spread)
-        # The step at the period's end must not sit on an atom.
-        self.start, self.period = low - 0.03 * (high - low), 1.06 * (high - low)
-        self.within = (self.start < cuts) & (cuts < self.start + self.period)
-
-        points = np.append(cuts, (self.start, self.start + self.period))
-        below, above = np.minimum(tails.at(points), inside)
-        below *= points >= lowest
-        self.bounds = np.stack([inside - above[:, :-2], below[:, :-2] + self.unknown]).clip(0, 1)
-        self.before_period, self.after_period = below[:, -2:-1], above[:, -1:]
-
-    def narrowed(self, frequencies: int) -> tuple[Bounds, float]:
-        """The best bounds so far, and their widest gap as a multiple of the target."""
-        if frequencies and self.within.any():
-            estimate, error = self._step_means(frequencies)
-            # What lies beyond the period wraps around into it.
-            low = estimate - error - self.after_period
-            high = estimate + error + self.before_period + self.unknown
-            np.maximum(self.bounds[0], low, out=self.bounds[0], where=self.within)
-            np.minimum(self.bounds[1], high, out=self.bounds[1], where=self.within)
-        return self.bounds, (_half_gap(self.bounds) / self.target).max()
-
-    def _step_means(self, frequencies: int) -> Float[np.ndarray, "2 scenarios cuts"]:
-        """The means of Vaaler's polynomial and of its error kernel."""
-        laws, cuts = self.laws, np.where(self.within, self.cuts, self.start) / self.period
-        products, swaps = self._products.step_means(self.start / self.period, cuts, frequencies)
-        of_zero, *others, baseline = products
-        means = baseline[None].repeat(laws.scenarios, axis=0)
-        means[laws.swapped] = swaps
-        for scenario, own in zip(laws.others, others, strict=True):
-            means[scenario] = own
-        # The commonest history is the heaviest atom, so its side of each cut is taken exactly.
-        means -= self.at_zero[..., None] * of_zero
-        means[:, 0] += self.at_zero * (self.cuts >= 0)
-        return means.swapaxes(0, 1)
-
-    @cached_property
-    def _products(self) -> Products:
-        laws, kept = self.laws, self.mass > 0
-        atoms = self.values[kept] / self.period, self.mass[kept], laws.by_law(kept.astype(int))
-        # The product of no laws is an atom at 0.
-        products = [laws.baseline[:0], *laws.others.values(), laws.baseline]
-        return Products(*atoms, products, laws.new, laws.term[laws.new])
-
-
-class _Tails(NamedTuple):
-    """Chernoff: P(index beyond x) ≤ E exp(λ index) / exp(λx), on the side of the tilt λ's sign."""
-
-    tilts: Float[np.ndarray, "2 tilts 1"]
-    log_moments: Float[np.ndarray, "2 tilts scenarios"]
-    spread: float
-    """The largest standard deviation in any scenario."""
+    plan: Plan
+    atoms: Atoms
+    capped: Capped | None
+    capped_mass: Float[Array, "blocks tile atoms"]
+    capped_place: Array
+    """For each atom of a swapped law on a capped cell, its mass and that cell's place."""
+    start: Array
+    cuts: Float[Array, " sets"]
+    """The start of the period and the cuts, in turns."""
+    bounds: Bounds
+    """From the tails alone."""
+    may_wrap_down: Float[Array, "rows 1"]
+    may_wrap_up: Float[Array, "rows 1"]
+    commonest: Float[Array, "rows 1"]
 
     @staticmethod
-    def of(
-        laws: _Laws,
-        values: Float[np.ndarray, " atoms"],
-        mass: Float[np.ndarray, " atoms"],
-        least_spread: float,
-    ) -> "_Tails":
-        shares = mass / laws.by_law(mass).clip(1e-300)[laws.law]
-        means = laws.by_law(shares * values)
-        variance = laws.total(laws.by_law(shares * (values - means[laws.law]) ** 2)).max()
-        spread = max(np.sqrt(max(variance, 0)), least_spread, 1e-150)
-        # A rare atom far out hardly adds to the variance, but needs gentler exponents.
-        gentlest = _GENTLEST / max(spread, np.ptp(values) / 4)
-        doublings = np.arange(min(np.log2(_STEEPEST / spread / gentlest) + 1, 24))
-        tilts = np.outer([-gentlest, gentlest], 2.0**doublings)[..., None]
-        exponents = tilts * values + _log(mass)
-        peaks = np.maximum.reduceat(exponents, laws.starts, axis=-1)
-        # The floor only raises the bound, and `exp` is slow where it underflows.
-        sums = laws.by_law(np.exp((exponents - peaks[..., laws.law]).clip(-100)))
-        return _Tails(tilts, laws.total(peaks + np.log(sums)), spread)
+    def of(plan: Plan, colour: Array, index: Index, grading: Grading, tail: Array) -> "_Cut":
+        def joint(table: Float[Held, "cells 1"]) -> Float[Array, "joint terms"]:
+            return jnp.where(
+                plan.members > 0, gather(table[:, 0], jnp.maximum(plan.members - 1, 0)), 0
+            )
 
-    def beyond(self, tail: float) -> tuple[float, float]:
-        """The points below and above which no scenario has more than `tail`."""
-        lows, highs = (self.log_moments - np.log(tail)) / self.tilts
-        return lows.max(axis=0).min(), highs.min(axis=0).max()
+        real = plan.members[:, 0] > 0
+        values = joint(index.contributions).sum(axis=1)
+        forgiven = jnp.zeros_like(values)
+        if index.worths is not None:
+            [forgiven] = allowance(grading, colour, joint(index.worths).max(axis=1))
+        origin, usual = values[plan.commonest], forgiven[plan.commonest]
+        values -= real * origin[plan.cell_seat]
+        likeliest = (values == 0) & (forgiven == real * usual[plan.cell_seat])
+        values += real * (plan.cell_seat == 0) * usual.max()
+        cuts = grading.cuts[:, colour] - index.fixed - origin.sum() + usual.max()
 
-    def at(self, points: Float[np.ndarray, " points"]) -> Float[np.ndarray, "2 scenarios points"]:
-        """The most that can lie below and above each point."""
-        logs = self.log_moments[..., None] - self.tilts[..., None] * points
-        return np.exp(logs.min(axis=1).clip(max=0))
+        # The cap forgives one cell, so forgiving them all can only give a lower index.
+        lowered = values - forgiven
+        least = jax.ops.segment_min(jnp.where(real, lowered, jnp.inf), plan.cell_seat, len(origin))
+        least = jnp.where(jnp.isfinite(least), least, 0)
+        lowest, least = least.sum(), real * least[plan.cell_seat]
+        # A cell that passes every cut, whatever the other factors do, is known to be above.
+        inside = ~real | (lowered - least + lowest <= cuts.max())
+        values, lowered = (jnp.where(inside, each, least) for each in (values, lowered))
+
+        def on_atoms(of_cells: Array) -> Array:
+            return gather(of_cells, plan.atom_cell)
+
+        mass = plan.mass * on_atoms(inside)
+        masses = by_law(plan, jnp.stack([mass, mass * on_atoms(likeliest)], axis=-1))
+        below_cuts, commonest = jnp.exp(by_scenario(plan, safe_log(masses))).T[..., None]
+        unknown = by_scenario(plan, plan.lost)[:, None]
+
+        tails = Tails.of(plan, mass, on_atoms(lowered), on_atoms(values), 1e-9 * abs(cuts.max()))
+        low, high = tails.beyond(tail)
+        low = jnp.maximum(low, lowest)
+        high = jnp.maximum(high, low + tails.spread)
+        # The step at the period's end must not sit on an atom.
+        start, period = low - 0.03 * (high - low), 1.06 * (high - low)
+        points = jnp.hstack([cuts, start, start + period])
+        below, above = jnp.minimum(tails.at(points), below_cuts)
+        below *= points >= lowest
+        bounds = jnp.stack([below_cuts - above[:, :-2], below[:, :-2] + unknown]).clip(0, 1)
+
+        capped, capped_mass, place = None, jnp.zeros(()), jnp.zeros(())
+        if index.worths is not None:
+            forgiven *= inside
+            order = jnp.argsort(-forgiven)
+            columns = plan.cell_seat, plan.cell_mass, values / period, forgiven / period
+            capped = Capped((forgiven > 0).sum(), *take(columns, order))
+            in_swap = (plan.block_tile >= plan.product_tiles)[:, None, None]
+            capped_mass = mass * (on_atoms(forgiven > 0) & in_swap)
+            place = on_atoms(jnp.zeros_like(order).at[order].set(jnp.arange(len(order))))
+            mass -= capped_mass
+        ends = (mass > 0).any(axis=(1, 2)) * (1 + jnp.arange(len(mass)))
+        end_block = jax.ops.segment_max(ends, plan.block_tile, len(plan.first_block))
+        return _Cut(
+            plan,
+            Atoms(on_atoms(values / period), mass, end_block.astype(plan.first_block.dtype)),
+            capped,
+            capped_mass,
+            place,
+            start / period,
+            cuts / period,
+            bounds,
+            may_wrap_down=above[:, -1:],
+            may_wrap_up=below[:, -2:-1] + unknown,
+            commonest=commonest,
+        )
+
+    @property
+    def within(self) -> Array:
+        """Which cuts lie inside the period. The tails alone must bound the others."""
+        return (self.start < self.cuts) & (self.cuts < self.start + 1)
+
+    def narrowed(self, bounds: Bounds, frequencies: Array) -> Bounds:
+        plan, cuts = self.plan, jnp.where(self.within, self.cuts, self.start)
+        sums = vaaler_sums(plan, self.atoms, self.capped, self.start, cuts, frequencies)
+        swaps, rounding = sums.swaps, jnp.zeros(())
+        if self.capped is not None:
+            swaps += by_law(
+                plan, self.capped_mass[..., None] * gather(sums.capped, self.capped_place)
+            )
+            # Each step rounds at 1e-16, and may later be divided by a factor at the floor.
+            rounding = 20 * CAP_FLOOR * jnp.sqrt(1.0 + self.capped.size)
+        means = jnp.where(plan.row_seat[:, None] > 0, swaps[plan.row_seat], sums.product)
+        # The commonest history is the heaviest atom, so its side of each cut is taken exactly.
+        estimate, error = jnp.split(means - self.commonest * sums.certain, 2, axis=1)
+        estimate += self.commonest * (self.cuts >= 0)
+        low = estimate - error - rounding - self.may_wrap_down
+        high = estimate + error + rounding + self.may_wrap_up
+        narrower = jnp.stack([jnp.maximum(bounds[0], low), jnp.minimum(bounds[1], high)])
+        return jnp.where(self.within, narrower, bounds)
 
 
-def _log(values: np.ndarray) -> np.ndarray:
-    """Finite at 0, so that one term's share of a sum of logs can be taken out again."""
-    return np.log(values.clip(1e-300))
+def _refined(cut: _Cut, at_least: Float[Array, "rows sets"], target: Array) -> Bounds:
+    """Add frequencies until every half gap meets its target, or the work is at its limit."""
+    chunk = 2.0 * chunk_side() ** 2
+    work = (cut.atoms.mass > 0).sum() + (_CAPPED_WORK * cut.capped.size if cut.capped else 0)
+    most = chunk * jnp.ceil(_MOST_WORK / jnp.maximum(work, _LEAST_ATOMS) / chunk)
+
+    def excess(bounds: Bounds) -> Array:
+        return jnp.where(cut.within, _half_gap(bounds) / target, 0).max()
+
+    def unfinished(state: tuple[Bounds, Array]) -> Array:
+        return (excess(state[0]) > 1) & (state[1] < most)
+
+    def attempt(state: tuple[Bounds, Array]) -> tuple[Bounds, Array]:
+        # The gap falls like 1/frequencies. An attempt that just misses is wasted, so aim past it.
+        bounds, tried = state
+        wanted = tried * (1.12 * excess(bounds)).clip(1.3, 64)
+        frequencies = (chunk * jnp.ceil(wanted / chunk)).clip(chunk, most)
+        return cut.narrowed(bounds, frequencies), frequencies
+
+    known = cut.bounds.at[0].max(at_least)
+    return jax.lax.while_loop(unfinished, attempt, (known, jnp.zeros(())))[0]

@@ -1,13 +1,10 @@
 """Lists of joint histories: of all terms where they are few, and else of groups of terms."""
 
 from collections.abc import Iterator, Sequence
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
-
-from mspi_jax.index.problem import CountLaws
 
 _MOST_CELLS = 20_000_000
 _RUNG = 0.25
@@ -20,12 +17,6 @@ class Joint(NamedTuple):
     positions: Int[np.ndarray, "terms histories"]
     probabilities: Float[np.ndarray, "scenarios histories"]
 
-    def counts(self, laws: Sequence[CountLaws]) -> Int[np.ndarray, "terms histories"]:
-        return np.array([term.counts[at] for term, at in zip(laws, self.positions, strict=True)])
-
-    def indices(self, contributions: Sequence[np.ndarray]) -> Float[np.ndarray, "priors histories"]:
-        return summed(contributions, self.positions)
-
 
 class Group(NamedTuple):
     """Neighbouring terms, and their likely joint counts under one law each."""
@@ -33,15 +24,6 @@ class Group(NamedTuple):
     terms: range
     positions: Int[np.ndarray, "terms histories"]
     probabilities: Float[np.ndarray, " histories"]
-
-
-def summed(
-    tables: Sequence[Float[np.ndarray, "rows _counts"]],
-    positions: Int[np.ndarray, "terms histories"],
-) -> Float[np.ndarray, "rows histories"]:
-    """Each history's entries in its terms' tables, added up."""
-    pairs = zip(tables, positions, strict=True)
-    return reduce(np.add, (table.take(at, axis=1) for table, at in pairs))
 
 
 def likely_histories(

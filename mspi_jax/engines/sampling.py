@@ -4,19 +4,20 @@ One word gives the joint counts of a group of terms, and one look-up what they a
 """
 
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int, UInt32
+from jaxtyping import Array, Float, Int, UInt32
 
-from mspi_jax.engines.draws import BATCH_PARTS, Aliases, Batch, fold_rows
-from mspi_jax.engines.ruled import graded_index
-from mspi_jax.index.problem import Cuts, RuledIndex
+from mspi_jax.engines.draws import BATCH_PARTS, Aliases, Batch
+from mspi_jax.index.counts import SystemCounts
+from mspi_jax.index.grading import Grading, HistoryBatch, Index, add_up, grade
 from mspi_jax.numerics import devices
 from mspi_jax.numerics.arrays import Held, gather, row, with_row
 from mspi_jax.numerics.devices import apart
+from mspi_jax.numerics.folding import fold_rows
 
 MOST_TALLIED = 2**16
 
@@ -116,22 +117,72 @@ class Sums(NamedTuple):
         return jax.lax.fori_loop(1, 1 + swaps.draws.used, add, counts)
 
 
+class CellFinder(NamedTuple):
+    """Turns each mode's failures into a history, inside a kernel.
+
+    A row of `terms` or `components` lists its modes. It is filled up with the number of modes,
+    which stands for a mode with no failures. A term's count k has the cell `origin` + k.
+    """
+
+    terms: Int[np.ndarray, "terms members"]
+    origin: Int[np.ndarray, "terms 1"]
+    fewest: Int[np.ndarray, "terms 1"]
+    most: Int[np.ndarray, "terms 1"]
+    components: Int[np.ndarray, "components _members"] | None
+    allowed: Int[np.ndarray, "components 1"] | None
+
+    @staticmethod
+    def of(counts: SystemCounts, scenario: int | None = None) -> "CellFinder":
+        """For the counts of one scenario, or for all counts of tables that have no gaps."""
+        ranges = []
+        for term, first in zip(counts.terms, counts.first_cells, strict=False):
+            possible = term.counts >= 0 if scenario is None else term.laws[term.choice[scenario]]
+            start, end = np.flatnonzero(possible)[[0, -1]]
+            ranges.append((first + start - term.counts[start], *term.counts[[start, end]]))
+        origin, fewest, most = np.array(ranges, np.int32).T[..., None]
+        finder = CellFinder(_members(counts.term_of), origin, fewest, most, None, None)
+        if counts.backstop is None:
+            return finder
+        components, allowed = counts.backstop
+        return finder._replace(components=_members(components), allowed=allowed[:, None])
+
+    def histories(self, failures: Int[Array, "modes histories"]) -> HistoryBatch:
+        failures = jnp.pad(failures, ((0, 1), (0, 0)))
+
+        def totals(groups: Any) -> Int[Array, "groups histories"]:
+            return gather(failures, groups).sum(axis=1, dtype=jnp.int32)
+
+        # A count outside its term's table is rarer than 1e-11.
+        cells = apart(lambda: self.origin + totals(self.terms).clip(self.fewest, self.most))
+        if self.allowed is None:
+            return HistoryBatch(cells)
+        return HistoryBatch(cells, (totals(self.components) > self.allowed).any(axis=0))
+
+
+def _members(group_of: Int[np.ndarray, " modes"]) -> Int[np.ndarray, "groups members"]:
+    sizes = np.bincount(group_of)
+    members = np.full((len(sizes), sizes.max()), len(group_of), np.int32)
+    members[np.arange(sizes.max()) < sizes[:, None]] = group_of.argsort(kind="stable")
+    return members
+
+
 class Ruled(NamedTuple):
     """Under the cap or the backstop. Each mode is a group, whose outcomes are its `failures`."""
 
     groups: Groups
     failures: Int[np.ndarray, " outcomes"]
-    ruled: RuledIndex
-    cuts: Cuts
+    finder: CellFinder
+    table: Index
+    grading: Grading
 
     def empty(self) -> Int[Array, "1 sets priors 3"]:
-        return jnp.zeros((1, len(self.cuts.levels), self.ruled.contributions.shape[1], 3), int)
+        return jnp.zeros((1, len(self.grading.cuts), self.table.priors, 3), int)
 
     def add(self, counts: Array, batch: Batch) -> Array:
-        outcomes = self.groups.draw(batch)
-        index = graded_index(self.ruled, gather(self.failures, outcomes), self.cuts)
-        wanted: Bool[Array, "histories 1"] = batch.wanted[:, None]
-        return counts + _count_above(jnp.where(wanted, index, -jnp.inf), self.cuts.levels)
+        histories = self.finder.histories(gather(self.failures, self.groups.draw(batch)))
+        colour = grade(add_up(self.table, histories), self.grading).colour
+        colours = np.tile(np.arange(3, dtype=np.int8), (len(colour), 1))
+        return counts + _count_above(colour * batch.wanted[:, None], colours)
 
 
 def _count_above(

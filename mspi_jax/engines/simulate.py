@@ -1,26 +1,34 @@
-"""The simulation engine: lays a case out for the kernels, and draws it a range at a time."""
+"""The simulation of one system: its tables for the kernels, and its ranges of histories."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 
-from mspi_jax.engines.draws import Alias, Aliases, Drawer, Stream, laid_out, stream_keys
-from mspi_jax.engines.histories import Group, grouped, summed
-from mspi_jax.engines.runs import Run, run_jobs, stream_number
-from mspi_jax.engines.sampling import MOST_TALLIED, Groups, Histogram, Ruled, Sums, Swaps
-from mspi_jax.index.cases import Case
-from mspi_jax.index.problem import SIMULATION, Cuts, Problem, Solution
+from mspi_jax.engines.draws import Alias, Aliases, Drawer, Draws, Stream, laid_out, stream_keys
+from mspi_jax.engines.histories import Group, grouped
+from mspi_jax.engines.sampling import (
+    MOST_TALLIED,
+    CellFinder,
+    Groups,
+    Histogram,
+    Ruled,
+    Sums,
+    Swaps,
+)
+from mspi_jax.engines.solution import Method, Solution
+from mspi_jax.index.counts import SystemCounts, changed
+from mspi_jax.index.grading import Grading, Index, Totals, grade
 from mspi_jax.numerics import devices
 from mspi_jax.numerics.arrays import bucket, pad
+from mspi_jax.numerics.folding import fold_rows
 
 _FLOOR = 1e-14
 """Joint counts rarer than this are left out of a group: together, a few draws in 2^32."""
 _MOST_IN_GROUP, _MOST_IN_ALL = 2**16, 2**22
 
-Counts = Int[np.ndarray, "scenarios sets priors 4"]
+ColourCounts = Int[np.ndarray, "scenarios sets priors 4"]
 
 
 class ColourCounter(NamedTuple):
@@ -29,99 +37,78 @@ class ColourCounter(NamedTuple):
     range_size: int
 
 
-@dataclass(frozen=True)
-class Simulation:
-    """`inputs` is plain data that identifies the cases, for checkpoints and other processes."""
-
-    run: Run
-    inputs: Any = None
-
-    def solve(self, cases: Sequence[Case], cuts: Cuts) -> list[list[Solution]]:
-        jobs = [ColourJob(case, cuts, self.run) for case in cases]
-        return [
-            [estimate(own, self.run.histories) for own in counts.swapaxes(0, 1)]
-            for counts in run_jobs(jobs, self.run, self.inputs)
-        ]
-
-    def describe(self, cases: Sequence[Case], solutions: Sequence[Solution]) -> dict[str, str]:
-        return {
-            "method": f"simulation of {self.run.histories:,} histories a scenario; "
-            "errors are standard errors",
-            "seed": str(self.run.seed),
-            "device": devices.describe_devices(sharded=True),
-        }
-
-    def notes(self, cases: Sequence[Case], solutions: Sequence[Solution]) -> list[str]:
-        return []
-
-
-def estimate(counts: Int[np.ndarray, "scenarios priors 4"], histories: int) -> Solution:
+def estimate(tally: ColourCounts, histories: int) -> Solution:
     """Shares of the histories, with the largest of the four colours' standard errors."""
-    shares = counts / histories
+    shares = tally.swapaxes(0, 1) / histories
     error = np.sqrt(shares * (1 - shares) / histories).max(axis=-1)
-    return Solution(shares, np.maximum(error, 1 / histories), SIMULATION)
+    return Solution(shares, np.maximum(error, 1 / histories), Method.SIMULATION)
 
 
 class ColourJob:
-    """The histories of one case. What a scenario draws does not depend on which others are run."""
+    """The histories of one system. What a scenario draws does not depend on which others run."""
 
-    def __init__(self, case: Case, cuts: Cuts, run: Run):
-        self.case, self.cuts, self.run = case, cuts, run
-        self.shape = case.problem.scenarios, len(cuts.levels), case.problem.priors, 4
+    def __init__(
+        self, index: Index, counts: SystemCounts, grading: Grading, draws: Draws, baseline: Stream
+    ):
+        """Scenarios that change one term may share the draws of the stream `baseline`."""
+        self.index, self.counts, self.grading = index, counts, grading
+        self.draws, self.baseline = draws, baseline
+        self.shape = counts.scenarios, len(grading.cuts), index.priors, 4
 
-    def drawn(self, counts: Counts) -> Int[np.ndarray, " scenarios"]:
-        return counts[:, 0, 0].sum(axis=-1)
+    def drawn(self, tally: ColourCounts) -> Int[np.ndarray, " scenarios"]:
+        return tally[:, 0, 0].sum(axis=-1)
 
-    def advance(self, counts: Counts) -> Iterator[int]:
-        for rows, (above, range_size) in self._counters(self.drawn(counts) < self.run.histories):
+    def advance(self, tally: ColourCounts) -> Iterator[int]:
+        histories = self.draws.histories
+        for rows, (above, range_size) in self._counters(self.drawn(tally) < histories):
             scenarios = np.array(list(rows))
             # Scenarios that share draws may resume from different places. The last goes first.
-            while (start := (drawn := self.drawn(counts)[scenarios]).min()) < self.run.histories:
-                size = min(range_size, drawn[drawn > start].min(initial=self.run.histories) - start)
+            while (start := (drawn := self.drawn(tally)[scenarios]).min()) < histories:
+                size = min(range_size, drawn[drawn > start].min(initial=histories) - start)
                 due = scenarios[drawn == start]
                 found = above(int(start), int(size))[[rows[scenario] for scenario in due]]
-                counts[due] += -np.diff(found, prepend=size, append=0)
+                tally[due] += -np.diff(found, prepend=size, append=0)
                 yield int(size) * len(due)
 
     def _counters(self, unfinished: np.ndarray) -> Iterator[tuple[dict[int, int], ColourCounter]]:
         """Each counter, with the row of its counts for each scenario."""
-        problem, names = self.case.problem, list(self.case.study.scenarios)
-        changes = problem.changed.sum(axis=0)
-        baseline = (
-            [] if self.case.ruled else sampling_groups([term.laws[0] for term in problem.laws])
-        )
+        if self.grading.risk_cap is not None or self.counts.backstop:
+            for scenario in np.flatnonzero(unfinished).tolist():
+                yield {scenario: 0}, self._ruled(scenario)
+            return
+        terms = self.counts.terms
+        changes = changed(terms).sum(axis=0)
+        baseline = sampling_groups([term.laws[0] for term in terms])
         # Sharing draws pays only where a history takes more than one word.
         shared = unfinished & (changes <= 1) & (len(baseline) > 1)
         if shared.any():
             swapped = np.flatnonzero(shared & (changes == 1)).tolist()
             rows = dict.fromkeys(np.flatnonzero(shared).tolist(), 0)
             rows |= {scenario: row for row, scenario in enumerate(swapped, 1)}
-            yield rows, self._additive(baseline, self._stream("baseline"), swapped)
+            yield rows, self._additive(baseline, self.baseline, swapped)
         for scenario in np.flatnonzero(unfinished & ~shared).tolist():
-            stream = self._stream(names[scenario])
-            if self.case.ruled:
-                yield {scenario: 0}, self._ruled(scenario, stream)
-            else:
-                own = sampling_groups([term.laws[term.choice[scenario]] for term in problem.laws])
-                yield {scenario: 0}, self._additive(own, stream, [])
-
-    def _stream(self, scenario: str) -> Stream:
-        return self.run.seed, stream_number(self.case, scenario)
+            own = sampling_groups([term.laws[term.choice[scenario]] for term in terms])
+            yield {scenario: 0}, self._additive(own, self.draws.streams[scenario], [])
 
     def _additive(self, groups: list[Group], stream: Stream, swapped: list[int]) -> ColourCounter:
-        sampler = sums_sampler(self.case.problem, groups, self.cuts, stream, swapped)
-        return colour_counter(sampler, self.run.batch_size)
+        sampler = sums_sampler(self.index, self.counts, self.grading, groups, stream, swapped)
+        return colour_counter(sampler, self.draws.batch_size)
 
-    def _ruled(self, scenario: int, stream: Stream) -> ColourCounter:
-        assert self.case.ruled
-        modes = self.case.study.mode_laws
+    def _ruled(self, scenario: int) -> ColourCounter:
+        modes = self.counts.modes
         tables = [Alias.of(mode.laws[mode.choice[scenario]]) for mode in modes]
         failures = [
-            m.counts[t.outcomes].astype(np.int32) for m, t in zip(modes, tables, strict=True)
+            mode.counts[table.outcomes].astype(np.int32)
+            for mode, table in zip(modes, tables, strict=True)
         ]
-        groups = _keyed(tables, stream_keys(stream, len(tables)))
-        sampler = Ruled(groups, laid_out(failures), self.case.ruled, self.cuts)
-        drawer = Drawer(sampler, 8 * len(modes), 4 * len(modes), self.run.batch_size)
+        sampler = Ruled(
+            _keyed(tables, stream_keys(self.draws.streams[scenario], len(tables))),
+            laid_out(failures),
+            CellFinder.of(self.counts, scenario),
+            self.index.padded(),
+            self.grading,
+        )
+        drawer = Drawer(sampler, 8 * len(modes), 4 * len(modes), self.draws.batch_size)
         return ColourCounter(drawer.count, drawer.range_size)
 
 
@@ -133,8 +120,9 @@ def colour_counter(sampler: Sums, batch: int | None) -> ColourCounter:
         def above(start: int, size: int) -> np.ndarray:
             counts = tally.count(start, size)
             seen = np.flatnonzero(counts)
-            passed = sampler.values[seen][:, None, :, None] > sampler.cuts[:, None]
-            return np.tensordot(counts[seen], passed, 1)[None]
+            grading = Grading(sampler.cuts, sampler.cuts[:, 1])
+            colours = grade(Totals(sampler.values[seen], None, None), grading).colour
+            return np.stack([counts[seen] @ (colours > each) for each in range(3)], axis=-1)[None]
 
         return ColourCounter(above, tally.range_size)
     swaps = int(sampler.swaps.draws.used) if sampler.swaps else 0
@@ -144,25 +132,31 @@ def colour_counter(sampler: Sums, batch: int | None) -> ColourCounter:
 
 
 def sums_sampler(
-    problem: Problem, groups: list[Group], cuts: Cuts, stream: Stream, swapped: list[int]
+    index: Index,
+    counts: SystemCounts,
+    grading: Grading,
+    groups: Sequence[Group],
+    stream: Stream,
+    swapped: list[int],
 ) -> Sums:
     """The kernel's tables for these groups of terms, and the scenarios that change one term."""
     tables = [Alias.of(group.probabilities) for group in groups]
     positions = [g.positions.take(t.outcomes, axis=1) for g, t in zip(groups, tables, strict=True)]
+    first_cells = counts.first_cells
     values = [
-        summed([problem.contributions[j] for j in group.terms], own).T
+        fold_rows(index.contributions, first_cells[group.terms, None] + own)
         for group, own in zip(groups, positions, strict=True)
     ]
     keys = stream_keys(stream, 1 + _padded(len(groups)))
-    sampler = Sums(_keyed(tables, keys[1:]), laid_out(values), cuts.levels)
+    sampler = Sums(_keyed(tables, keys[1:]), laid_out(values), grading.cuts - index.fixed)
     if not swapped:
         return sampler
 
-    terms = problem.changed[:, swapped].argmax(axis=0).tolist()
-    laws = (problem.laws[term] for term in terms)
+    terms = changed(counts.terms)[:, swapped].argmax(axis=0).tolist()
+    laws = (counts.terms[term] for term in terms)
     redrawn = [Alias.of(law.laws[law.choice[s]]) for law, s in zip(laws, swapped, strict=True)]
-    new = [problem.contributions[j].T[t.outcomes] for j, t in zip(terms, redrawn, strict=True)]
-    old = [problem.contributions[term].T for term in terms]
+    old = [index.contributions[first_cells[term] : first_cells[term + 1]] for term in terms]
+    new = [own[table.outcomes] for own, table in zip(old, redrawn, strict=True)]
     first_old = sum(map(len, new)) + np.cumsum([0, *map(len, old[:-1])])
     group_of = {term: number for number, group in enumerate(groups) for term in group.terms}
     homes = np.array([group_of[term] for term in terms])

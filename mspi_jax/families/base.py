@@ -97,7 +97,7 @@ class Prior(eqx.Module):
 
     def moments(self, failures: Scalar, exposure: Scalar) -> Moments:
         """The posterior's moments, or NaN where the quadrature misses its tolerance."""
-        panels = self._posterior_panels(failures, exposure)
+        panels = self.posterior_panels(failures, exposure)
         theta = jax.vmap(jax.vmap(self.link.finite_inverse))(panels.nodes)
         mean = panels.mean(theta)
         evidence = jnp.where(panels.resolves(1.0), panels.log_total, jnp.nan)
@@ -105,10 +105,13 @@ class Prior(eqx.Module):
         return Moments(evidence, *nan_unless(valid, (mean, panels.mean((theta - mean) ** 2))))
 
     def posterior_cdf(self, x: Scalar, failures: Scalar, exposure: Scalar) -> Scalar:
-        panels = self._posterior_panels(failures, exposure, x)
+        panels = self.posterior_panels(failures, exposure, x)
         return panels.mean(jnp.where(panels.nodes < x, 1.0, 0.0))
 
-    def _posterior_panels(self, failures: Scalar, exposure: Scalar, *cuts: Scalar) -> Panels:
+    def posterior_panels(
+        self, failures: Scalar, exposure: Scalar, *cuts: Scalar, splits: int = 1
+    ) -> Panels:
+        """A rule for the posterior. Its panels end at the `cuts`, and are in so many `splits`."""
         survived = self.link.survived(failures, exposure)
 
         def posterior(prior: Prior, failures: Scalar, survived: Scalar) -> LogDensity:
@@ -117,7 +120,7 @@ class Prior(eqx.Module):
         # The integral does not depend on where the knots are, so they need no derivative.
         prior, *data = jax.lax.stop_gradient((self, failures, survived))
         knots = place_knots(posterior(prior, *data), prior.landmarks(), *self.link.peak(*data))
-        knots = jnp.hstack([split_panels(knots, self.panel_splits), *cuts])
+        knots = jnp.hstack([split_panels(knots, splits * self.panel_splits), *cuts])
         return integrate(posterior(self, failures, survived), knots)
 
 

@@ -9,6 +9,7 @@ from mspi_jax.families.conjugate import Conjugate
 from mspi_jax.families.link import Link
 from mspi_jax.numerics.arrays import Scalar
 from mspi_jax.numerics.roots import increasing_root
+from mspi_jax.numerics.special import sine_of_turns
 
 _MIDPOINTS = (np.arange(64) + 0.5) / 64
 
@@ -54,7 +55,7 @@ def _tilted_moments(log_tilt: Scalar) -> tuple[Scalar, Scalar]:
     """
     tilt = jnp.expm1(log_tilt)
     top = jnp.minimum(np.pi / 2, 12 * jnp.exp(-log_tilt / 2))  # No mass lies beyond.
-    theta = jnp.sin(top * _MIDPOINTS) ** 2
+    theta = sine_of_turns(top * _MIDPOINTS / (2 * np.pi)) ** 2
     weights = jnp.exp(-tilt * theta)
     mean = (weights * theta).sum() / weights.sum()
     return mean, (weights * (theta - mean) ** 2).sum() / weights.sum()

@@ -11,7 +11,7 @@ from jaxtyping import ArrayLike, Bool
 
 from mspi_jax.errors import InputError
 from mspi_jax.numerics.arrays import Scalar
-from mspi_jax.numerics.special import log_beta
+from mspi_jax.numerics.special import log_beta, log_rising
 
 CountedKind = Literal["demand", "rate"]
 
@@ -75,8 +75,14 @@ class Link(eqx.Module):
 
     def log_integral(self, failures: Scalar, survived: Scalar) -> Scalar:
         """The log of the kernel's integral over x: the beta's or the gamma's normaliser."""
-        gamma = gammaln(failures) - failures * jnp.log(survived)
-        return self.select(log_beta(failures, survived), gamma)
+        swapped = self.select(survived < failures, False)
+        first, second = (
+            jnp.where(swapped, survived, failures),
+            jnp.where(swapped, failures, survived),
+        )
+        # log B(a, b) is log Γ(a) less the log of b's rising factorial, for the smaller shape a.
+        rising = log_rising(self.select(second, first), first)
+        return gammaln(first) - self.select(rising, first * jnp.log(second))
 
     def peak(self, failures: Scalar, survived: Scalar) -> tuple[Scalar, Scalar]:
         """Roughly where the kernel turns, and how sharply; finite at zero counts."""

@@ -2,6 +2,7 @@
 
 from mspi_jax.figures.colours import colour_probabilities
 from mspi_jax.figures.detect import detection_times
+from mspi_jax.figures.fleet import fleet_tradeoff
 from mspi_jax.figures.forecast import cumulative_failures
 from mspi_jax.figures.modes import contributions
 from mspi_jax.figures.pool import unit_posteriors
@@ -16,6 +17,7 @@ __all__ = [
     "cumulative_failures",
     "densities",
     "detection_times",
+    "fleet_tradeoff",
     "index_history",
     "posterior_means",
     "power_curves",

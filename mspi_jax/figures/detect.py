@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from mspi_jax.analyses.detect import Detection
-from mspi_jax.figures.selection import first_or, heading
+from mspi_jax.figures.selection import first_or, heading, system_of
 from mspi_jax.figures.style import legend_below, line_style, literal, new_figure
 from mspi_jax.results import Table
 
@@ -18,10 +18,10 @@ def detection_times(
 ) -> Figure:
     """The `result`'s alarms by period, and its median time to detection against false alarms.
 
-    Of several, the first `treatment` and `system` are drawn unless one is named.
+    Of several, the first `treatment` and the worst `system` are drawn unless one is named.
     """
     shown = first_or(result, system=system, treatment=treatment)
-    key = {name: shown.rows[0][name] for name in ("system", "treatment") if name in shown.columns}
+    key = system_of(shown) | {"treatment": shown.rows[0]["treatment"]}
     figure, (curves, tradeoff) = new_figure(1, 2, width=8, height=4.2)
     periods = np.arange(result.periods + 1)
     for series, ((prior,), rows) in enumerate(shown.groups("prior").items()):
@@ -34,7 +34,10 @@ def detection_times(
         label: str | None = literal(prior, 20)
         healthy = chances.pop("baseline", None)
         if chances:
-            degraded = np.mean(list(chances.values()), axis=0)
+            shares = [result._weights.get(name.casefold(), 1.0) for name in chances]
+            degraded = np.average(
+                list(chances.values()), axis=0, weights=shares if any(shares) else None
+            )
             curves.plot(periods, degraded, label=label, **style(linestyle="-"))
             label = None
         if healthy is not None:

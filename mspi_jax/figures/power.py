@@ -12,9 +12,9 @@ def power_curves(result: Sweep, *, treatment: str | None = None) -> Figure:
     """The `result`'s chance of a colour worse than green, against the first varied input.
 
     On a grid, each prior has a line for every combination of the other inputs. The first
-    `treatment` is drawn unless one is named.
+    `treatment` is drawn unless one is named. Several systems are drawn as their mean.
     """
-    shown = first_or(result, treatment=treatment)
+    shown = first_or(result._means, treatment=treatment)
     across, others = result.varied[0], () if result.together else result.varied[1:]
     panels = scenario_panels(shown)
     if len(panels) > 1 and result.varied == ("degraded",):
@@ -35,7 +35,8 @@ def power_curves(result: Sweep, *, treatment: str | None = None) -> Figure:
             )
         panel.set_title(literal(scenario, 24), size=10)
         panel.set(ylim=(0, 1.02), xlabel="true index" if across == "degraded" else literal(across))
+    fleet = f", mean of {len(result.systems):,} systems" * (len(result.systems) > 1)
     figure.supylabel("probability of white or worse", size=10)
-    figure.suptitle(f"Power: {literal(panels_heading(shown, panels), 80)}", size=11)
+    figure.suptitle(f"Power: {literal(panels_heading(shown, panels), 80)}{fleet}", size=11)
     legend_below(figure, columns=2 if others else 3)
     return figure

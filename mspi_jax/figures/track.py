@@ -1,6 +1,7 @@
 """The index against time, with the failures and hours behind it and the outlook after it."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,7 +12,7 @@ from mspi_jax.figures.selection import first_or, heading, system_of
 from mspi_jax.figures.style import line_style, literal, placed_figure
 from mspi_jax.index.colours import COLOURS, Thresholds
 from mspi_jax.plant.history import History
-from mspi_jax.results import Table
+from mspi_jax.results import Row, Table
 
 _TINTS = ("#CFE8DD", "#FFFFFF", "#FAF0B4", "#F4C7C0")
 _MOST_MODES, _MOST_TRAINS, _MOST_TICKS, _MOST_MARKERS = 8, 4, 7, 40
@@ -19,6 +20,7 @@ _MOST_MODES, _MOST_TRAINS, _MOST_TICKS, _MOST_MARKERS = 8, 4, 7, 40
 _WIDTH, _LEFT, _RIGHT, _OUTLOOK = 7.5, 1.2, 0.75, 1.3
 _INDEX_HEIGHT, _LINE_HEIGHT, _LEGEND_LINE = 2.1, 0.24, 0.19
 _LEGEND_COLUMNS = 4
+_DRAWN_TOLERANCE = 0.01
 
 
 def index_history(
@@ -30,6 +32,7 @@ def index_history(
 ) -> Figure:
     """The index of each period of a `result`, with the failures and hours out of service below.
 
+    The shading is the true index from its 5th to its 95th percentile, under the first prior.
     Under the rules, a faint line is the index before them. An outlook follows on the right. By
     default the worst `system` is drawn, with the first `treatment` and the outlook's first
     `scenario`. A system's name may include its unit, as `Unit 1 EAC` does.
@@ -44,12 +47,13 @@ def index_history(
     trains = _largest(totals * hours, _MOST_TRAINS)
     priors = [prior for (prior,) in shown.groups("prior")]
 
-    # Beside the priors, the legend has at most six entries.
-    entries = len(priors) + 4 + 2 * bool(result.rules)
+    # Beside the priors, the legend has at most seven entries.
+    entries = len(priors) + 5 + 2 * bool(result.rules)
     figure, (main, *aside, strip) = _panels(
         max(len(failing), 1) + len(trains), entries, with_outlook=bool(outlook)
     )
     values = _draw_index(main, shown, history, priors)
+    values += _draw_interval(main, result, history, shown.rows[0])
     _draw_bands(main, result.thresholds, values)
     _draw_revisions(main, history)
     names = _draw_failures(strip, history, failing)
@@ -121,6 +125,24 @@ def _draw_index(panel: Axes, shown: Table, history: History, priors: list[str]) 
         look = {"facecolor": "none", "edgecolor": "0.85", "hatch": "//", "linewidth": 0}
         panel.axvspan(-0.5, full, **look, label="window not yet full")  # type: ignore[arg-type]
     return [row[column] for row in shown for column in columns]
+
+
+def _draw_interval(panel: Axes, result: Tracking, history: History, first: Row) -> list[float]:
+    """The true index from its 5th to its 95th percentile, under the first prior.
+
+    Returns the values that were drawn.
+    """
+    grader = replace(result._grader, treatments=first["treatment"])
+    # A long history is drawn from a choice of its periods, which looks the same.
+    tallies = history.tallies[:: -math.ceil(len(history.tallies) / _MOST_MARKERS)]
+    found = grader.true_index(tallies, _DRAWN_TOLERANCE, first_only=True)
+    if not (rows := {tally.place: own[0] for tally, own in found.items() if own}):
+        return []
+    low, high = ([row[end] for row in rows.values()] for end in ("p05", "p95"))
+    label = f"true index, 90% ({literal(next(iter(rows.values()))['prior'], 9)})"
+    look = {"color": line_style(0)["color"], "alpha": 0.13, "linewidth": 0}
+    panel.fill_between(list(rows), low, high, **look, label=label)
+    return [*low, *high]
 
 
 def _draw_revisions(panel: Axes, history: History) -> None:

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mspi_jax.analyses.calibrate import Calibration
 from mspi_jax.analyses.compare import Comparison
 from mspi_jax.analyses.frontier import Frontier
 from mspi_jax.errors import InputError
-from mspi_jax.figures.selection import first_or
+from mspi_jax.figures.selection import first_or, system_of
 from mspi_jax.figures.style import line_style, literal, new_figure
 from mspi_jax.results import Row, Table
 
@@ -16,7 +17,7 @@ from mspi_jax.results import Row, Table
 def tradeoff(result: Comparison | Calibration | Frontier, *, system: str | None = None) -> Figure:
     """Each prior of `result` as a point, above the least mean miss that any rule can have.
 
-    `system` names one system of a comparison that has several; by default the first.
+    `system` names one system of a comparison that has several; by default the worst.
     """
     points, limits = _contents(result, system)
     figure, (axes,) = new_figure(height=4.4)
@@ -25,11 +26,7 @@ def tradeoff(result: Comparison | Calibration | Frontier, *, system: str | None 
         for (treatment,), rows in limits.groups("treatment").items()
     }
     for dashes, (treatment, rows) in zip(("-", "--"), curves.values(), strict=False):
-        caps, least = ([row[name] for row in rows] for name in ("max_false_positive", "limit"))
-        label = "limit of any rule" + f", {treatment}" * (len(curves) > 1)
-        label += " (estimated)" * rows.rows[0]["limit_estimated"]
-        axes.plot(caps, least, dashes, color="black", linewidth=1.3, label=label)
-        axes.fill_between(caps, least, color="0.5", alpha=0.12, linewidth=0)
+        draw_limit(axes, rows, "limit of any rule" + f", {treatment}" * (len(curves) > 1), dashes)
 
     priors = list(points.groups("prior"))
     several = len(points.groups("treatment")) > 1
@@ -53,6 +50,13 @@ def tradeoff(result: Comparison | Calibration | Frontier, *, system: str | None 
     return figure
 
 
+def draw_limit(axes: Axes, rows: Table, label: str, dashes: str = "-") -> None:
+    caps, least = ([row[name] for row in rows] for name in ("max_false_positive", "limit"))
+    label += " (estimated)" * rows.rows[0]["limit_estimated"]
+    axes.plot(caps, least, dashes, color="black", linewidth=1.3, label=label)
+    axes.fill_between(caps, least, color="0.5", alpha=0.12, linewidth=0)
+
+
 def _contents(
     result: Comparison | Calibration | Frontier, system: str | None
 ) -> tuple[Table, Table]:
@@ -65,7 +69,7 @@ def _contents(
     points = first_or(result.summary, system=system)
     if any(row["limit"] is None for row in points):
         raise InputError("this figure needs the baseline and a degraded scenario; compare both")
-    return points, first_or(result.frontier, system=points.rows[0].get("system"))
+    return points, result.frontier.where(**system_of(points))
 
 
 def _named(rows: Iterable[Row], prior: str) -> tuple[Row, ...]:

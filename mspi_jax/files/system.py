@@ -165,6 +165,8 @@ def _read(columns: Columns, importances: Any, needed: Sequence[str]) -> tuple[Sy
             columns.cells = Cells(columns.cells.grid, columns.cells.file)
         else:
             warn([*remarks, *sheet.notes, *_unit_notes(sheet, systems)])
+            if importances is not None:
+                importances.warn_of_unused()
             return systems
 
 

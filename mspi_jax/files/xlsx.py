@@ -50,11 +50,6 @@ _FROZEN_HEADINGS = (
 )
 
 
-def to_xlsx(name: str, rows: SheetRows) -> bytes:
-    """A workbook with one sheet called `name`. `to_workbook` writes several sheets."""
-    return to_workbook({name: rows})
-
-
 def to_workbook(sheets: Mapping[str, SheetRows]) -> bytes:
     """A workbook of these `sheets`, by name. Text is never written as a formula.
 

@@ -1,27 +1,26 @@
 """The priors of an analysis applied to its systems, and what its result keeps of them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 from mspi_jax.errors import PriorError
 from mspi_jax.families.prior_set import PriorSet, named_parameters
-from mspi_jax.index.arguments import label, prefix
+from mspi_jax.index.arguments import label
 from mspi_jax.index.colours import Thresholds
 from mspi_jax.index.contributions import ModePriors, apply_priors, unserved
 from mspi_jax.index.mode_table import ModeTable
 from mspi_jax.index.rules import NO_RULES, Rules
 from mspi_jax.index.system import System
 from mspi_jax.numerics.devices import in_threads
-from mspi_jax.results import Result, Row, Table, listed
-
-_FEWEST_THREADED_MODES = 32
+from mspi_jax.results import Result, Table, listed
 
 
 class AppliedPriors:
-    """The priors of an analysis, applied to its systems, and the notes on where they fail.
+    """The priors of an analysis, built for each mode of its systems. It does not change after that.
 
-    A prior that was asked for by name must apply. One of the default five steps aside.
+    A prior that was `named` must apply, and one of the default five steps aside where it cannot.
+    `notes` say where a partial set has no fit for a mode.
     """
 
     def __init__(
@@ -32,32 +31,21 @@ class AppliedPriors:
         named: bool = True,
         whole_demands: bool = True,
     ):
-        self.sets = sets
+        self.sets, self._named = sets, named
         self.mode_table = ModeTable.of(systems, whole_demands=whole_demands)
         anchors = self.mode_table.anchors()
-        self.large = len(self.mode_table.modes) >= _FEWEST_THREADED_MODES
         self.priors: list[ModePriors] = in_threads(
-            lambda each: apply_priors(each, self.mode_table, anchors), sets, large=self.large
+            lambda each: apply_priors(each, self.mode_table, anchors), sets
         )
-        self._named = named
-        self._notes: dict[str, None] = {}
-        for each in sets:
-            if each.partial:
-                self._note_gaps(each)
+        self.notes = tuple(note for each in sets if each.partial for note in self._gaps(each))
 
-    def _note_gaps(self, priors: PriorSet) -> None:
+    def _gaps(self, priors: PriorSet) -> Iterator[str]:
         modes = self.mode_table.modes
         if names := [modes[row].name for row in unserved(priors, self.mode_table)]:
-            self.note({}, f"Prior {priors.name} has no fit for {listed(names)}; cni stands in.")
+            yield f"Prior {priors.name} has no fit for {listed(names)}; cni stands in."
         known = {mode.name.casefold() for mode in modes}
         if names := [name for name in priors.modes if name.casefold() not in known]:
-            self.note(
-                {}, f"Prior {priors.name} also fits {listed(names)}, which no mode here is named."
-            )
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        return tuple(self._notes)
+            yield f"Prior {priors.name} also fits {listed(names)}, which no mode here is named."
 
     def parameters(self, systems: Sequence[System]) -> Table:
         rows = []
@@ -74,25 +62,22 @@ class AppliedPriors:
                 ]
         return Table(tuple(rows))
 
-    def note(self, labels: Row, text: str) -> None:
-        self._notes[prefix(labels) + text] = None
+    def obstacle(self, member: ModePriors, rows: Iterable[int]) -> str | None:
+        """Why a default prior steps aside for these modes, if it does. A named one is refused."""
+        return self._excuse(member.refusal(rows), "It is left out.")
 
-    def applies(self, member: ModePriors, rows: Iterable[int], labels: Row) -> bool:
-        return self._allows(member.refusal(rows), labels, "It is left out.")
+    def no_range(self, member: ModePriors, rows: Iterable[int], kind: str) -> str | None:
+        """The same, for a band or a contamination around the prior."""
+        if member.proper[list(rows)].all():
+            return None
+        lack = "band" if kind == "band" else "range under a contamination"
+        problem = f"prior {member.priors.name} is improper for a rate, so it has no {lack}"
+        return self._excuse(PriorError(problem), "Those columns are left empty.")
 
-    def has_band(self, member: ModePriors, rows: Iterable[int], labels: Row) -> bool:
-        improper = not member.proper[list(rows)].all()
-        problem = f"prior {member.priors.name} is improper for a rate, so it has no band"
-        return self._allows(
-            PriorError(problem) if improper else None, labels, "Its range is left empty."
-        )
-
-    def _allows(self, error: PriorError | None, labels: Row, outcome: str) -> bool:
+    def _excuse(self, error: PriorError | None, outcome: str) -> str | None:
         if error and self._named:
             raise error
-        if error:
-            self.note(labels, f"{error}. {outcome}")
-        return error is None
+        return error and f"{error}. {outcome}"  # type: ignore[return-value]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -7,7 +7,7 @@ from mspi_jax.errors import InputError, check_number
 from mspi_jax.families.prior_set import PriorSet
 from mspi_jax.index.colours import Thresholds
 from mspi_jax.index.rules import NO_RULES, Rules
-from mspi_jax.index.system import System
+from mspi_jax.index.system import System, full_name
 from mspi_jax.results import Row
 
 Names = str | Sequence[str] | None
@@ -53,10 +53,6 @@ def scenario_weights(
     }
 
 
-def check_band(band: float | None) -> float | None:
-    return None if band is None else check_number("band", band, positive=True, below=1)
-
-
 def check_degraded(degraded: float) -> float:
     return check_number("the degraded level", degraded, positive=True)
 
@@ -74,12 +70,23 @@ def check_seed(seed: int) -> int:
 def label(system: System, systems: Sequence[System]) -> Row:
     """The `unit` and `system` columns, which results have only if the input had them."""
     unit = {"unit": system.unit} if system.unit else {}
-    return unit | ({"system": system.name} if len(systems) > 1 or system.name else {})
+    # The revisions of one nameless system are several, and still need no name.
+    named = system.name or any(each.name or each.unit != system.unit for each in systems)
+    return unit | ({"system": system.name} if named else {})
+
+
+def system_name(row: Row) -> str:
+    """A row's system with its unit, or nothing if the result has neither column."""
+    return full_name(row.get("unit"), row.get("system"))
 
 
 def prefix(labels: Row) -> str:
     """The start of a note about one system of many, or one point of a sweep."""
-    return "".join(f"{key} {value}: " for key, value in labels.items())
+    words = (f"{key} {value}: " for key, value in labels.items())
+    return "".join(
+        each.removeprefix("unit ") if each.lower().startswith("unit unit") else each
+        for each in words
+    )
 
 
 def describe_priors(sets: Iterable[PriorSet]) -> dict[str, str]:
@@ -90,7 +97,6 @@ def describe_grading(
     thresholds: Thresholds,
     *,
     degraded: float | None = None,
-    band: float | None = None,
     weights: Mapping[str, float] | None = None,
     rules: Rules = NO_RULES,
 ) -> dict[str, str]:
@@ -98,11 +104,6 @@ def describe_grading(
     settings = {"thresholds": str(thresholds)}
     if degraded is not None:
         settings["degraded level"] = f"{degraded:.6g}"
-    if band is not None:
-        settings["band"] = (
-            "the priors between two edges in likelihood-ratio order, each edge at Hellinger "
-            f"distance {band:g} from the mode's prior; other priors that near may lie outside it"
-        )
     if weights:
         named = ", ".join(f"{name} {weight:g}" for name, weight in weights.items())
         settings["scenario weights"] = f"{named}; others 1"

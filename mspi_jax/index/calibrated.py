@@ -19,24 +19,46 @@ MODE_COLUMNS = ("kind", "baseline", "exposure", "birnbaum", "mission", "alpha", 
 
 @dataclass(frozen=True)
 class CalibratedFor:
-    """The terms on which a set keeps its cap. `checksum` shows if the set was changed since."""
+    """The terms on which a set keeps its cap. `checksum` shows if the set was changed since.
+
+    A `shared` set is meant for systems that it has not seen, so it keeps no record of any.
+    """
 
     max_false_positive: float
     treatment: str
     thresholds: Thresholds
-    system: System
+    systems: tuple[System, ...]
     checksum: str
+    rules: Rules = NO_RULES
+    shared: bool = False
+
+    @property
+    def system(self) -> System:
+        return self.systems[0]
 
 
 def mark_calibrated(
-    priors: PriorSet, cap: float, treatment: str, thresholds: Thresholds, system: System
+    priors: PriorSet,
+    cap: float,
+    treatment: str,
+    thresholds: Thresholds,
+    systems: Sequence[System],
+    rules: Rules = NO_RULES,
+    *,
+    shared: bool = False,
 ) -> PriorSet:
     """The set, with a record of what it was calibrated for."""
-    modes = [
-        Mode(mode.name, **{column: getattr(mode, column) for column in MODE_COLUMNS})
-        for mode in _counted(system).values()
-    ]
-    terms = CalibratedFor(cap, treatment, thresholds, System(modes, system.name), _checksum(priors))
+    columns = (*MODE_COLUMNS, "component") if rules.backstop else MODE_COLUMNS
+
+    def recorded(system: System) -> System:
+        modes = [
+            Mode(mode.name, **{column: getattr(mode, column) for column in columns})
+            for mode in _counted(system).values()
+        ]
+        return System(modes, system.name, unit=system.unit if len(systems) > 1 else "")
+
+    kept = () if shared else tuple(map(recorded, systems))
+    terms = CalibratedFor(cap, treatment, thresholds, kept, _checksum(priors), rules, shared)
     return replace(priors, calibrated_for=terms)
 
 
@@ -79,21 +101,34 @@ def _changes(
         yield f"under the {others.pop()} treatment, not {terms.treatment}"
     if not all(map(_same, astuple(thresholds), astuple(terms.thresholds))):
         yield f"with the thresholds {thresholds}, not {terms.thresholds}"
-    if rules:
-        yield f"with the regulator's rules ({rules})"
-    columns = _columns_that_matter(priors, terms.treatment)
-    facts = ((each, _difference(terms.system, each, columns)) for each in systems)
+    if str(rules) != str(terms.rules):
+        then = f", where it was tuned with {terms.rules}" if terms.rules else ""
+        yield (f"with the regulator's rules ({rules})" if rules else "without any rules") + then
+    if terms.shared:
+        return
+    columns = _columns_that_matter(priors, terms)
+    by_name = {each.name.casefold(): each for each in terms.systems}
+    originals = {(each.unit.casefold(), each.name.casefold()): each for each in terms.systems}
+
+    def original(system: System) -> System:
+        unit, name = system.unit.casefold(), system.name.casefold()
+        return originals.get((unit, name)) or by_name.get(name, terms.system)
+
+    facts = ((each, _difference(original(each), each, columns)) for each in systems)
     if unlike := [(each, fact) for each, fact in facts if fact]:
         first, fact = unlike[0]
         which = "another system" if len(unlike) == 1 else f"{len(unlike):,} other systems"
         yield f"on {which} ({f'in {first.name}, ' if first.name else ''}{fact})"
 
 
-def _columns_that_matter(priors: PriorSet, treatment: str) -> list[str]:
-    recipes = (choice for choice in priors.modes.values() if isinstance(choice, Recipe))
+def _columns_that_matter(priors: PriorSet, terms: CalibratedFor) -> list[str]:
+    tables = priors.modes, *priors.systems.values()
+    recipes = (choice for own in tables for choice in own.values() if isinstance(choice, Recipe))
     idle = [] if any(FAMILIES[each.family].uses_cni for each in recipes) else ["alpha", "beta"]
-    idle += ["lump_into"] * (treatment == "separate")
-    return [column for column in MODE_COLUMNS if column not in idle]
+    idle += ["lump_into"] * (terms.treatment == "separate")
+    return [each for each in MODE_COLUMNS if each not in idle] + [
+        "component"
+    ] * terms.rules.backstop
 
 
 def _difference(original: System, system: System, columns: Sequence[str]) -> str | None:

@@ -1,22 +1,23 @@
-"""From a prior set and counts to contributions, in batches that never need recompiling."""
+"""The one place where priors become posterior means, and those become contributions."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from mspi_jax.errors import ConvergenceError, PriorError
 from mspi_jax.families.base import Prior, with_retry
-from mspi_jax.families.edge import Edge, edge_power
-from mspi_jax.families.prior_set import PriorChoice, PriorSet, choices_for
+from mspi_jax.families.edge import Edge
+from mspi_jax.families.prior_set import PriorChoice, PriorSet, check_range, choices_for
 from mspi_jax.families.recipes import FAMILIES, Anchor, Recipe, build_prior, misfit
+from mspi_jax.families.undefined import nan_unless
 from mspi_jax.index.count_runs import run_means, uses_quadrature
-from mspi_jax.index.mode_table import ContributionFormula, ModeTable, Rows
-from mspi_jax.numerics.arrays import Scalar, map_rows, take
+from mspi_jax.index.mode_table import ModeTable, Rows
+from mspi_jax.numerics.arrays import Scalar, map_rows, namespace, take, traced
 from mspi_jax.numerics.devices import chunk_size
 
 Values = Float[np.ndarray, " rows"]
@@ -36,8 +37,9 @@ _RECALIBRATE = "it was calibrated for another system, so calibrate one for this 
 _FIT_CHUNK = 16
 _COUNT_CHUNK = 128
 _EDGE_CHUNK = 8
-_WORTH_RUNS = 64
-"""So many chunks take as long as compiling a kernel for larger jobs."""
+_BULK_CHUNK = 8192
+_MIN_CHUNKS_FOR_BULK_KERNEL = 64
+"""Below 64 chunks, compiling a kernel for large jobs costs more than it saves."""
 
 
 @dataclass(frozen=True)
@@ -53,35 +55,31 @@ class ModePriors:
     problems: Problems
 
     def refusal(self, rows: Iterable[int]) -> PriorError | None:
-        return refusal(self.priors, self.mode_table, self.problems, rows)
-
-    def edge(self, hellinger: float | Values, upper: bool) -> "ModePriors":
-        """One edge of the band around each mode's prior, at one distance or one for each mode."""
-        power = np.broadcast_to(edge_power(hellinger), self.group.shape)
-        powers = (power[self.group == number] for number in range(len(self.groups)))
-        edges: Any = (
-            (base, values, np.full(len(values), upper))
-            for base, values in zip(self.groups, powers, strict=True)
-        )
-        return replace(self, groups=tuple(Edge(*arguments) for arguments in edges))
+        """The error for the first of these modes to which the priors cannot apply."""
+        for row in rows if self.problems else ():
+            if row in self.problems:
+                (column, problem), mode = self.problems[row], self.mode_table.modes[row]
+                text = f"prior {self.priors.name} cannot apply to {mode.name}: {problem}"
+                return PriorError(text, mode.origin, column)
+        return None
 
     def evaluate(self, function: Callable[..., Scalar], rows: Rows, failures: Values) -> Values:
-        """`function(prior, failures, exposure)` for each row."""
-        values, exposure = np.full(len(rows), np.nan), self.mode_table.exposure[rows]
-        for number, priors in enumerate(self.groups):
-            cells = np.flatnonzero(self.group[rows] == number)
-            small = _EDGE_CHUNK if isinstance(priors, Edge) else _COUNT_CHUNK
-            if function is _mean and uses_quadrature(priors) and len(cells) > _WORTH_RUNS * small:
-                data = self.slot[rows[cells]], failures[cells], exposure[cells]
-                values[cells] = run_means(priors, *data, chunk_size(len(cells), small // 4))
-                cells = cells[np.isnan(values[cells])]
-            if len(cells):
-                cheap = not uses_quadrature(priors) and len(cells) > _WORTH_RUNS * small
-                chunk = chunk_size(len(cells), _WORTH_RUNS * small if cheap else small)
-                own = failures[cells].astype(float), exposure[cells]
-                compute = partial(_map_priors, function, own, chunk)
-                values[cells] = with_retry(compute, take(priors, self.slot[rows[cells]]))
-        if not np.isfinite(values).all():
+        """`function(prior, failures, exposure)` for each row. What does not converge is refused.
+
+        Priors that are being transformed give a JAX array instead, with NaN in such places.
+        """
+        exposure, failures = self.mode_table.exposure[rows], failures.astype(float)
+        places = [np.flatnonzero(self.group[rows] == each) for each in range(len(self.groups))]
+        parts = [
+            _evaluated(function, priors, self.slot[rows[own]], failures[own], exposure[own])
+            for priors, own in zip(self.groups, places, strict=True)
+            if len(own)
+        ]
+        unbuilt = np.flatnonzero(self.group[rows] < 0)
+        values = namespace(parts).concatenate([*parts, np.full(len(unbuilt), np.nan)])
+        if len(parts) > 1 or len(unbuilt):
+            values = values[np.concatenate([*places, unbuilt]).argsort()]
+        if not traced(values) and not np.isfinite(values).all():
             wrong = np.isfinite(values).argmin()
             mode = self.mode_table.modes[rows[wrong]]
             raise ConvergenceError(
@@ -96,32 +94,32 @@ class ModePriors:
 
     def contributions(self, rows: Rows, failures: Values, means: Values | None = None) -> Values:
         means = self.means(rows, failures) if means is None else means
-        formula = take(self.mode_table.formula, rows)
-        return contributions(formula, means, failures, self.priors.zero_floor)
-
-
-def contributions(
-    formula: ContributionFormula, means: Any, failures: Values, zero_floor: bool
-) -> Any:
-    """What each row adds to the index at its posterior mean, in NumPy or in JAX."""
-    # The zero floor takes out a mode with no failures. Adding 0.0 turns -0.0 into 0.0.
-    return formula.contribution(means) * ((failures > 0) | (not zero_floor)) + 0.0
+        added = take(self.mode_table.formula, rows).contribution(means)
+        # The zero floor takes out a mode with no failures. Adding 0.0 turns -0.0 into 0.0.
+        return added * ((failures > 0) | (not self.priors.zero_floor)) + 0.0
 
 
 def apply_priors(priors: PriorSet, mode_table: ModeTable, anchors: Anchor) -> ModePriors:
-    """Build every mode's prior, and note the modes for which that fails."""
-    choices, problems = assign_choices(priors, mode_table)
+    """Build every mode's prior, and note the modes for which that fails.
+
+    Inside a transformation the numbers cannot be looked at, so such a prior is left as NaN.
+    """
+    choices, problems = _assign_choices(priors, mode_table)
     group, slot = np.full(len(choices), -1), np.zeros(len(choices), int)
     proper = np.ones(len(choices), bool)
     groups = []
-    for number, (rows, built) in enumerate(group_choices(choices, np.stack)):
+    for number, (rows, built) in enumerate(_group_choices(choices)):
         failure = "its parameters are not finite"
         if isinstance(built, Recipe):
             failure = FAMILIES[built.family].failure
             built = map_rows(
                 build_prior, built, take(anchors, rows), chunk=chunk_size(len(rows), _FIT_CHUNK)
             )
-        group[rows], slot[rows], proper[rows] = number, np.arange(len(rows)), built.is_proper()
+        groups.append(built)
+        group[rows], slot[rows] = number, np.arange(len(rows))
+        if traced(built):
+            continue
+        proper[rows] = built.is_proper()
         unexposed = mode_table.exposure[rows] == 0
         for row in rows[unexposed & ~(proper[rows] & built.has_mean())]:
             lack = "has no mean" if proper[row] else "is improper"
@@ -130,11 +128,10 @@ def apply_priors(priors: PriorSet, mode_table: ModeTable, anchors: Anchor) -> Mo
         for row in rows[~np.isfinite(jax.tree.leaves(built)).all(axis=0)]:
             column = "baseline" if mode_table.modes[row].alpha is None else "alpha"
             problems[row] = Obstacle(column, failure)
-        groups.append(built)
     return ModePriors(priors, mode_table, tuple(groups), group, slot, proper, problems)
 
 
-def assign_choices(
+def _assign_choices(
     priors: PriorSet, mode_table: ModeTable
 ) -> tuple[list[PriorChoice | None], Problems]:
     """Each mode's choice, or None and a problem."""
@@ -148,7 +145,12 @@ def assign_choices(
                 f"prior {priors.name} has parameters for {name!r}, which is not a demand or rate "
                 f"mode here; {advice}"
             )
-    choices = choices_for(priors, [mode.name for mode in mode_table.modes])
+    if not traced(priors):
+        check_range(priors)
+    choices, alone = [], len(set(mode_table.names)) == 1
+    for number, system in enumerate(mode_table.names):
+        names = [mode_table.modes[row].name for row in mode_table.rows(number)]
+        choices += choices_for(priors, names, system, alone=alone)
     for row in unserved(priors, mode_table):
         choices[row] = Recipe("cni")
     problems = {}
@@ -175,22 +177,8 @@ def unserved(priors: PriorSet, mode_table: ModeTable) -> list[int]:
     return rows if len(rows) < len(mode_table.modes) else []
 
 
-def refusal(
-    priors: PriorSet, mode_table: ModeTable, problems: Problems, rows: Iterable[int]
-) -> PriorError | None:
-    """The error for the first of these modes to which the priors cannot apply."""
-    for row in rows:
-        if row in problems:
-            (column, problem), mode = problems[row], mode_table.modes[row]
-            text = f"prior {priors.name} cannot apply to {mode.name}: {problem}"
-            return PriorError(text, mode.origin, column)
-    return None
-
-
-def group_choices(
-    choices: list[PriorChoice | None], join: Callable[..., Any]
-) -> list[tuple[Rows, Any]]:
-    """The choices that share a structure, stacked with `join`, and the rows that they serve."""
+def _group_choices(choices: list[PriorChoice | None]) -> list[tuple[Rows, Any]]:
+    """The choices that share a structure, stacked, and the rows that they serve."""
     # Most modes have the very same choice, so each distinct one is looked at once.
     distinct = {id(choice): choice for choice in choices}
     leaves = {key: jax.tree.leaves(choice) for key, choice in distinct.items()}
@@ -201,15 +189,40 @@ def group_choices(
             alike.setdefault(structures[id(choice)], []).append(row)
     groups = []
     for structure, rows in alike.items():
-        columns = zip(*(leaves[id(choices[row])] for row in rows), strict=True)
-        groups.append((np.array(rows), structure.unflatten(map(join, columns))))
+        keys = [id(choices[row]) for row in rows]
+        places = {key: place for place, key in enumerate(dict.fromkeys(keys))}
+        xp = jnp if traced(leaves) else np
+        stacked = map(xp.stack, zip(*map(leaves.get, places), strict=True))
+        at = np.array([places[key] for key in keys])
+        groups.append((np.array(rows), structure.unflatten(each[at] for each in stacked)))
     return groups
 
 
-def _map_priors(
-    function: Callable[..., Scalar], data: tuple[Values, Values], chunk: int, priors: Prior
-) -> Values:
-    return map_rows(function, priors, *data, chunk=chunk)
+def _evaluated(
+    function: Callable[..., Scalar], priors: Prior, slots: Rows, failures: Values, exposure: Values
+) -> Any:
+    """`function` of each count, under the prior that its slot picks from a stack of them."""
+    if traced(priors):
+        own = take(priors, slots)
+        return nan_unless(own.is_valid(), jax.vmap(function)(own, failures, exposure))
+    values, cells = np.full(len(slots), np.nan), np.arange(len(slots))
+    chunk = _EDGE_CHUNK if isinstance(priors, Edge) else _COUNT_CHUNK
+    if len(cells) > _MIN_CHUNKS_FOR_BULK_KERNEL * chunk:
+        if not uses_quadrature(priors):
+            chunk = _BULK_CHUNK
+        elif function is _mean:
+            values = run_means(
+                priors, slots, failures, exposure, chunk_size(len(cells), chunk // 4)
+            )
+            cells = np.flatnonzero(np.isnan(values))
+
+    def compute(own: Prior) -> Values:
+        rows = chunk_size(len(cells), chunk)
+        return map_rows(function, own, failures[cells], exposure[cells], chunk=rows)
+
+    if len(cells):
+        values[cells] = with_retry(compute, take(priors, slots[cells]))
+    return values
 
 
 def _mean(prior: Prior, failures: Scalar, exposure: Scalar) -> Scalar:

@@ -1,14 +1,17 @@
-"""How far a graded index rests on its prior: its range over a band."""
+"""How far a graded index rests on its prior: its range over a band or a contamination."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+import math
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from mspi_jax.index.applied import AppliedPriors
+from mspi_jax.index.arguments import SYSTEM_COLUMNS, prefix, system_name
+from mspi_jax.index.assessed import GradedWindows
 from mspi_jax.index.colours import COLOURS
-from mspi_jax.index.grading import Grading
-from mspi_jax.index.observed import PerTally
+from mspi_jax.index.contamination import UNBOUNDED
+from mspi_jax.index.observed import PerTally, Tally
+from mspi_jax.index.ranges import PriorRange
 from mspi_jax.index.rules import rounded
 from mspi_jax.numerics.roots import bisect
 from mspi_jax.results import Row, Table
@@ -16,49 +19,53 @@ from mspi_jax.results import Row, Table
 WIDEST_BAND = 0.9
 """The search for the band that unsettles a colour stops here, or at the band asked for."""
 
-_BAND_BISECTIONS = 20
+_BISECTIONS = {"band": 20, "contamination": 28}
+_WIDEST_LOG_ODDS = 23.0
+"""The search for a contamination goes from a share of 1e-10 to as near to 1."""
 _NAMED = 5
 _rank = COLOURS.index
 
 
-class _BandRange(NamedTuple):
-    index_low: float
-    index_high: float
-    colour_low: str
-    colour_high: str
-    critical_band: float | None
+def range_rows(
+    graded: GradedWindows, applied: AppliedPriors, labels: Sequence[Row], around: PriorRange
+) -> tuple[dict[Tally, Row], list[str]]:
+    """For each window, the range over the priors `around` its own, and notes where it has none.
 
-
-def band_rows(
-    grading: Grading, applied: AppliedPriors, labels: Sequence[Row], band: float
-) -> dict[int, Row]:
-    """By system, the range over the band: empty where the prior has none."""
-    rows, banded = {}, []
-    for tally in grading.terms.tallies:
-        rows[tally.system] = dict.fromkeys(_BandRange._fields)
-        terms = applied.mode_table.terms(tally.system, grading.treatment)
-        if applied.has_band(grading.priors, terms, labels[tally.system]):
-            banded.append(tally)
-    grading = grading.only(banded)
-    lows, highs = _index_range(grading, np.full(len(banded), band))
-    low_colours, high_colours = grading.colour_at(lows), grading.colour_at(highs)
-    critical = _unsettling_band(grading, max(band, WIDEST_BAND))
-    for place, tally in enumerate(banded):
-        rows[tally.system] = _BandRange(
-            index_low=rounded(float(lows[place]), grading.rules.digits),
-            index_high=rounded(float(highs[place]), grading.rules.digits),
-            colour_low=COLOURS[low_colours[place]],
-            colour_high=COLOURS[high_colours[place]],
-            critical_band=float(critical[place]) if np.isfinite(critical[place]) else None,
-        )._asdict()
-    return rows
+    `labels` are those of each system in the mode table.
+    """
+    columns = "index_low", "index_high", "colour_low", "colour_high", f"critical_{around.kind}"
+    rows, notes, ranged = {}, [], []
+    for tally in graded.terms.tallies:
+        rows[tally] = dict.fromkeys(columns)
+        terms = applied.mode_table.terms(tally.system, graded.treatment)
+        if problem := applied.no_range(graded.priors, terms, around.kind):
+            notes.append(prefix(labels[tally.system]) + problem)
+        else:
+            ranged.append(tally)
+    graded = graded.only(ranged)
+    (lows, low_colours), (highs, high_colours) = _ends(
+        graded, around, np.full(len(ranged), around.size)
+    )
+    critical = _unsettling_size(graded, around)
+    for place, tally in enumerate(ranged):
+        low, high = (rounded(float(each[place]), graded.rules.digits) for each in (lows, highs))
+        if high > math.sqrt(UNBOUNDED):
+            high = math.inf
+            notes.append(
+                f"{prefix(labels[tally.system])}A rate has no exposure, so nothing bounds its "
+                "posterior mean under a contamination, and `index_high` is infinite."
+            )
+        colours = COLOURS[low_colours[place]], COLOURS[high_colours[place]]
+        least = float(critical[place]) if np.isfinite(critical[place]) else None
+        rows[tally] = dict(zip(columns, (low, high, *colours, least), strict=True))
+    return rows, notes
 
 
 def outside_band(table: Table) -> list[tuple[Row, Row]]:
     """Each row with a band, paired with each other prior's row whose colour that band excludes."""
     return [
         (centre, other)
-        for rows in table.groups("system", "treatment").values()
+        for rows in table.groups(*SYSTEM_COLUMNS, "treatment").values()
         for centre in rows
         if centre.get("colour_low")
         for other in rows
@@ -70,10 +77,12 @@ def outside_band_notes(table: Table) -> list[str]:
     if not (pairs := outside_band(table)):
         return []
     centre, other = pairs[0]
-    where = ", ".join(centre[column] for column in ("system", "treatment") if column in centre)
+    where = ", ".join(filter(None, (system_name(centre), centre["treatment"])))
     colours = " to ".join(dict.fromkeys([centre["colour_low"], centre["colour_high"]]))
     strays = ", ".join(dict.fromkeys(each["prior"] for _, each in pairs))
-    if systems := list(dict.fromkeys(each["system"] for _, each in pairs if "system" in each))[1:]:
+    if systems := list(dict.fromkeys(system_name(each) for _, each in pairs if "system" in each))[
+        1:
+    ]:
         strays += f"; others are in {', '.join(systems[:_NAMED])}" + ", ..." * (
             len(systems) > _NAMED
         )
@@ -85,30 +94,36 @@ def outside_band_notes(table: Table) -> list[str]:
     ]
 
 
-def _index_range(grading: Grading, band: PerTally) -> tuple[PerTally, PerTally]:
-    """The index with all priors at the lower edge, and with all at the upper.
-
-    Every contribution rises with its posterior mean, so these two bound the whole band.
-    """
-    priors, terms = grading.priors, grading.terms
-    by_mode = np.zeros(len(priors.mode_table.modes))
-    by_mode[terms.rows] = band[terms.owner]
-    low, high = (
-        terms.total(terms.contributions(priors.edge(by_mode, upper), terms.failures)) + grading.uai
-        for upper in (False, True)
-    )
-    return low, high
+def _ends(
+    graded: GradedWindows, around: PriorRange, sizes: PerTally, known: dict | None = None
+) -> list[tuple[PerTally, np.ndarray]]:
+    """Each window's index and colour at the lower end of a range of its own size, and the upper."""
+    return [
+        graded.under(end)
+        for end in around.ends(graded.term_priors, sizes[graded.terms.owner], known)
+    ]
 
 
-def _unsettling_band(grading: Grading, widest: float) -> PerTally:
-    """The smallest band with an edge of another colour, or infinity past `widest`."""
+def _unsettling_size(graded: GradedWindows, around: PriorRange) -> PerTally:
+    """The smallest range with an end of another colour, or infinity if none was found."""
+    if around.kind == "band":
+        # The edges move like the square root of a small band, so that is what is bisected.
+        size: Callable[[PerTally], PerTally]
+        size, inside, outside = np.square, 0.0, math.sqrt(max(around.size, WIDEST_BAND))
+    else:
+        size, inside, outside = _share, -_WIDEST_LOG_ODDS, _WIDEST_LOG_ODDS
 
-    def leaves(root: PerTally) -> np.ndarray:
-        low, high = _index_range(grading, root**2)
-        return (low <= grading.floor) | (high > grading.ceiling)
+    known: dict = {}
 
-    # The edges move like the square root of a small band, so that is what is bisected.
-    inside, outside = np.zeros(len(grading.plain)), np.full(len(grading.plain), np.sqrt(widest))
-    found = leaves(outside)
-    steps = _BAND_BISECTIONS if found.any() else 0
-    return np.where(found, bisect(leaves, inside, outside, steps).high ** 2, np.inf)
+    def leaves(place: PerTally) -> np.ndarray:
+        (_, low), (_, high) = _ends(graded, around, size(place), known)
+        return (low < graded.colour) | (high > graded.colour)
+
+    low, high = (np.full(len(graded.plain), each) for each in (inside, outside))
+    found = leaves(high)
+    steps = _BISECTIONS[around.kind] if found.any() else 0
+    return np.where(found, size(bisect(leaves, low, high, steps).high), np.inf)
+
+
+def _share(log_odds: PerTally) -> PerTally:
+    return 1 / (1 + np.exp(-log_odds))

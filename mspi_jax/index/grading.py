@@ -1,181 +1,143 @@
-"""From observed counts to the index and its colour, under one prior, treatment and set of rules."""
+"""From a history of failures to the index and its colour. This is the one statement of the rules.
 
-from collections.abc import Iterator, Sequence
-from functools import cached_property
-from itertools import pairwise
+A *term* is one mode's part of the index, and a *cell* is one term at one count of failures. A
+history has one cell for each term. Everything here runs on NumPy arrays and inside JAX kernels.
+"""
 
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Bool, Int
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from mspi_jax.index.applied import AppliedPriors
-from mspi_jax.index.arguments import Names, label, treatments_for
-from mspi_jax.index.colours import COLOURS, Thresholds, cut_points
-from mspi_jax.index.contributions import ModePriors, Values
-from mspi_jax.index.mode_table import Rows
-from mspi_jax.index.observed import PerTally, Tally, Terms
-from mspi_jax.index.rules import Rules, cap_relief, rounded, rounded_cuts
-from mspi_jax.index.system import System
-from mspi_jax.results import Row
+from mspi_jax.index.colours import Thresholds, cut_points
+from mspi_jax.index.rules import Rules, rounded_cuts
+from mspi_jax.numerics.arrays import Held, bucket, namespace
+from mspi_jax.numerics.folding import fold_rows, largest_row
+
+PerHistory = Float[Held, "histories priors"]
 
 
-class Grading:
-    """Any number of tallies, graded in one batch. A colour is its place in `COLOURS`.
+class Index(NamedTuple):
+    """What each cell adds to the index. Each prior has a column."""
 
-    `plain` is URI + UAI, and `capped` what the risk cap leaves of it. Rounding only moves the
-    cuts, so a tally keeps its colour while `capped` stays in (`floor`, `ceiling`].
-    """
-
-    def __init__(
-        self,
-        priors: ModePriors,
-        tallies: Sequence[Tally],
-        treatment: str,
-        thresholds: Thresholds,
-        rules: Rules,
-    ):
-        self.priors, self.treatment = priors, treatment
-        self.thresholds, self.rules = thresholds, rules
-        self.terms = terms = Terms.of(priors.mode_table, tallies, treatment)
-        self.means = terms.means(priors, terms.failures)
-        self.contributions = priors.contributions(terms.rows, terms.failures, self.means)
-        self.uri = terms.total(self.contributions)
-        self.uai = np.array([tally.uai for tally in tallies], float)
-        self.plain = self.uri + self.uai
-
-        _, self.cap_ends, _ = cut_points(thresholds)  # At the yellow threshold, unrounded.
-        self.worths = self._worths(terms, terms.failures, self.contributions)
-        self.capped = self._capped(self.plain, terms.largest(self.worths))
-        self.components = [tally.components(priors.mode_table, rules) for tally in tallies]
-        tripped = [any(each.room < 0 for each in own) for own in self.components]
-        self.least_colour = np.array(tripped, int)
-
-        self._cuts = np.array([-np.inf, *rounded_cuts(thresholds, rules.digits), np.inf])
-        self.colour = self.colour_at(self.capped)
-        self.floor = np.where(self.colour > self.least_colour, self._cuts[self.colour], -np.inf)
-        self.ceiling = self._cuts[self.colour + 1]
+    contributions: Float[Held, "cells priors"]
+    worths: Float[Held, "cells priors"] | None = None
+    """What the cell's last failure added, c(k) - c(k - 1). Only the risk cap needs it."""
+    fixed: Float[ArrayLike, "..."] = 0.0
+    """The part that no failure changes, which is the unavailability index."""
 
     @property
-    def labels(self) -> Row:
-        return {"treatment": self.treatment, "prior": self.priors.priors.name}
+    def priors(self) -> int:
+        return self.contributions.shape[1]
 
-    def only(self, tallies: Sequence[Tally]) -> "Grading":
-        """The same grading of some of the tallies."""
-        return Grading(self.priors, tallies, self.treatment, self.thresholds, self.rules)
+    def rows(self, cells: Any) -> "Index":
+        """The table of some cells, or of some cells and priors."""
+        worths = None if self.worths is None else self.worths[cells]
+        return self._replace(contributions=self.contributions[cells], worths=worths)
 
-    def colour_at(self, capped: PerTally) -> Int[np.ndarray, " tallies"]:
-        """Each tally's colour at such an index, after rounding and the backstop."""
-        return np.maximum(self._cuts.searchsorted(capped) - 1, self.least_colour)
-
-    def rise(self, chosen: Rows, more: Values) -> Values:
-        """For each chosen term, what `more` failures of it alone would add to `capped`."""
-        terms = self.terms.some(chosen)
-        contributions = terms.contributions(self.priors, terms.failures + more)
-        added = contributions - self.contributions[chosen]
-        if self.rules.risk_cap is None:
-            return added
-        worths = self._worths(terms, terms.failures + more, contributions)
-        largest = np.maximum(worths, self._rival_worths[chosen])
-        return self._capped(self.plain[terms.owner] + added, largest) - self.capped[terms.owner]
-
-    def row(self, tally: int) -> Row:
-        row: Row = {
-            "uri": float(self.uri[tally]),
-            "uai": float(self.uai[tally]),
-            "index": rounded(float(self.capped[tally]), self.rules.digits),
-            "colour": COLOURS[self.colour[tally]],
-        }
-        return row | self._effects(tally, row["index"]) if self.rules else row
-
-    def _effects(self, tally: int, index: float) -> Row:
-        """What each rule did, in the order in which they act."""
-        plain, capped = float(self.plain[tally]), float(self.capped[tally])
-        before = self.thresholds.colour(plain)
-        after = {
-            "risk cap": self.thresholds.colour(capped),
-            "rounding": COLOURS[self._cuts.searchsorted(capped) - 1],
-            "backstop": COLOURS[self.colour[tally]],
-        }
-        steps = zip(after, pairwise([before, *after.values()]), strict=True)
-        costliest = None
-        if capped < plain:
-            term = max(self.terms.term_of[tally].values(), key=self.worths.__getitem__)
-            costliest = self.priors.mode_table.modes[self.terms.rows[term]].name
-        over = (each for each in self.components[tally] if each.room < 0)
-        worst = min(over, key=lambda each: each.room, default=None)
-        return {
-            "index_before_rules": plain,
-            "colour_before_rules": before,
-            "changed_by": ", ".join(rule for rule, (old, new) in steps if old != new) or None,
-            "cap_change": capped - plain,
-            "capped_mode": costliest,
-            "rounding_change": index - capped,
-            "backstop_component": worst and worst.name,
-            "backstop_failures": worst and worst.failures,
-            "backstop_limit": worst and worst.allowed,
-        }
-
-    def _worths(self, terms: Terms, failures: Values, contributions: Values) -> Values:
-        """c(k) - c(k - 1), which is 0 with no failure. Only the cap needs it."""
-        if self.rules.risk_cap is None:
-            return np.zeros(len(failures))
-        return contributions - terms.contributions(self.priors, np.maximum(failures - 1, 0))
-
-    @cached_property
-    def _rival_worths(self) -> Values:
-        """For each term, the largest worth among the other terms of its tally."""
-        terms = self.terms
-        largest = terms.largest(self.worths)[terms.owner]
-        leading = self.worths == largest
-        alone = leading & (terms.total(leading)[terms.owner] == 1)
-        return np.where(alone, terms.largest(self.worths * ~leading)[terms.owner], largest)
-
-    def _capped(self, plain: Values, largest_worth: Values) -> Values:
-        if self.rules.risk_cap is None:
-            return plain
-        return plain - cap_relief(plain, largest_worth, self.rules.risk_cap, self.cap_ends)
+    def padded(self) -> "Index":
+        """The table with more cells, up to one of a few sizes, so that few kernels are compiled."""
+        cells = len(self.contributions)
+        longer = self.rows(np.arange(bucket(cells, 2**12, 4)).clip(max=cells - 1))
+        return longer._replace(fixed=np.float64(self.fixed))  # type: ignore[arg-type]
 
 
-def gradings(
-    applied: AppliedPriors,
-    systems: Sequence[System],
-    tallies: Sequence[Tally],
-    treatments: Names,
-    thresholds: Thresholds,
-    rules: Rules,
-) -> Iterator[Grading]:
-    """A grading for each treatment and prior, of the tallies to which both apply."""
-    plans = [treatments_for(each, treatments) for each in systems]
-    for treatment in dict.fromkeys(each for plan in plans for each in plan):
-        terms = {
-            number: applied.mode_table.terms(number, treatment)
-            for number, plan in enumerate(plans)
-            if treatment in plan
-        }
-        for priors in applied.priors:
-            usable = {
-                number
-                for number, rows in terms.items()
-                if applied.applies(priors, rows, label(systems[number], systems))
-            }
-            chosen, meanless = [], _without_mean(priors)
-            for tally in (tally for tally in tallies if tally.system in usable):
-                seen = tally.by_row(applied.mode_table)
-                idle = (r for r in terms[tally.system] if not seen[r].exposure and meanless[r])
-                if (row := next(idle, None)) is None:
-                    chosen.append(tally)
-                    continue
-                applied.note(
-                    label(systems[tally.system], systems),
-                    f"Prior {priors.priors.name} has no posterior mean for {seen[row].mode.name} "
-                    "in a window with no exposure, so those periods are left out.",
-                )
-            if chosen:
-                yield Grading(priors, chosen, treatment, thresholds, rules)
+class Grading(NamedTuple):
+    """Where the colours change. Each *set* is the three thresholds times one factor."""
+
+    cuts: Float[Held, "sets 3"]
+    """Rounding the index only moves the thresholds, and these are the moved ones."""
+    cap_ends: Float[Held, " sets"]
+    """The risk cap applies up to the yellow threshold itself, which is not moved."""
+    risk_cap: Float[ArrayLike, ""] | None = None
+
+    @staticmethod
+    def of(thresholds: Thresholds, rules: Rules, factors: Sequence[float] = (1.0,)) -> "Grading":
+        return Grading(
+            np.array([rounded_cuts(thresholds, rules.digits, factor) for factor in factors]),
+            np.array([cut_points(thresholds, factor)[1] for factor in factors]),
+            rules.risk_cap,
+        )
+
+    def sets(self, chosen: Any) -> "Grading":
+        return self._replace(cuts=self.cuts[chosen], cap_ends=self.cap_ends[chosen])
 
 
-def _without_mean(priors: ModePriors) -> Bool[np.ndarray, " modes"]:
-    """The modes whose prior needs some exposure before it gives a mean."""
-    found = ~priors.proper
-    for number, group in enumerate(priors.groups):
-        found[priors.group == number] |= np.logical_not(group.has_mean())
-    return found
+class HistoryBatch(NamedTuple):
+    """Some histories of one system, and whether each of them trips the backstop."""
+
+    cells: Int[Held, "terms histories"]
+    tripped: Bool[Held, " histories"] | None = None
+
+
+class Totals(NamedTuple):
+    """All that the rules need to know of each history."""
+
+    plain: PerHistory
+    """URI + UAI, before any rule."""
+    largest_worth: PerHistory | None
+    tripped: Bool[Held, "histories 1"] | None
+
+
+class Graded(NamedTuple):
+    """The index after the cap, and its colour as a place in `COLOURS`."""
+
+    value: Float[Held, "#sets histories priors"]
+    colour: Int[Held, "sets histories priors"]
+
+
+def add_up(index: Index, histories: HistoryBatch) -> Totals:
+    cells, tripped = histories
+    return Totals(
+        fold_rows(index.contributions, cells) + index.fixed,
+        None if index.worths is None else largest_row(index.worths, cells),
+        None if tripped is None else tripped[:, None],
+    )
+
+
+def grade(totals: Totals, grading: Grading) -> Graded:
+    """Apply the risk cap, the thresholds as rounding has moved them, and then the backstop."""
+    xp, value = namespace(totals, grading), totals.plain[None]
+    if totals.largest_worth is not None:
+        applies = value <= grading.cap_ends[:, None, None]
+        value = value - applies * xp.maximum(totals.largest_worth - grading.risk_cap, 0)
+    white, yellow, red = (value > cut[:, None, None] for cut in grading.cuts.T)
+    if totals.tripped is not None:
+        white |= totals.tripped
+    return Graded(value, white.astype(np.int8) + yellow + red)
+
+
+def allowance(grading: Grading, colour: Any, worth: Any) -> Any:
+    """How far the plain index may pass the upper cut of a colour and keep that colour.
+
+    This is the cap of `grade` as a higher threshold, for a history with this largest worth. The
+    cap forgives the worth above it, but only until the plain index reaches the cap's end. The
+    answer has a leading axis for the sets.
+    """
+    xp = namespace(grading, worth)
+    room = xp.maximum(grading.cap_ends - grading.cuts[:, colour], 0)
+    return xp.clip(worth - grading.risk_cap, 0, room.reshape(-1, *[1] * worth.ndim))
+
+
+def soft_grade(
+    totals: Totals, grading: Grading, temperature: ArrayLike, cuts: int = 3
+) -> Float[Array, "cuts sets histories priors"]:
+    """How far each history counts as at least white, yellow and red, from 0 to 1.
+
+    The step at each cut becomes a logistic curve, whose width is `temperature` times the cut of
+    the first set. The backstop stays sharp, since no prior moves it.
+    """
+    steps: list[Array] = []
+    for colour in range(cuts):
+        excess = totals.plain - grading.cuts[:, colour, None, None]
+        if totals.largest_worth is not None:
+            excess -= allowance(grading, colour, totals.largest_worth)
+        step = jax.nn.sigmoid(excess / (temperature * grading.cuts[0, colour]))
+        if colour == 0 and totals.tripped is not None:
+            step = jnp.where(totals.tripped, 1.0, step)
+        # A history is yellow only as far as it is white, so no colour's share is negative.
+        steps.append(step * steps[-1] if steps else step)
+    return jnp.stack(steps)

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mspi_jax import limits
+from mspi_jax.index.assessed import GradedWindows
 from mspi_jax.index.colours import COLOURS
 from mspi_jax.index.contributions import Values
-from mspi_jax.index.grading import Grading
 from mspi_jax.index.observed import Seen
 from mspi_jax.index.predictive import CONFLICT, tail_probabilities
 from mspi_jax.index.rules import rounded
@@ -30,7 +30,7 @@ class _Figures(NamedTuple):
 class Margins:
     """The figures of every mode of a grading's tallies."""
 
-    def __init__(self, grading: Grading):
+    def __init__(self, grading: GradedWindows):
         self.grading = grading
         priors, terms = grading.priors, grading.terms
         demand = priors.mode_table.formula.demand[terms.rows]
@@ -94,7 +94,9 @@ class Margins:
         grading = self.grading
         plain, ceiling = grading.plain[tally], grading.ceiling[tally]
         # What the cap takes off is room too, but only as far as the cap applies.
-        reach = min(ceiling + (plain - grading.capped[tally]), max(ceiling, grading.cap_ends))
+        reach = min(
+            ceiling + (plain - grading.capped[tally]), max(ceiling, *grading.grading.cap_ends)
+        )
         if not (seen.mode.birnbaum and seen.exposure):
             return None
         hours = float((reach - plain) * seen.exposure / seen.mode.birnbaum)

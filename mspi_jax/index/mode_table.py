@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
@@ -13,7 +12,7 @@ from mspi_jax.families.conjugate import Conjugate
 from mspi_jax.families.link import Link
 from mspi_jax.families.recipes import Anchor
 from mspi_jax.index.system import Mode, System
-from mspi_jax.numerics.arrays import map_rows
+from mspi_jax.numerics.arrays import map_rows, namespace
 
 Rows = Int[np.ndarray, " rows"]
 
@@ -28,7 +27,7 @@ class ContributionFormula(NamedTuple):
 
     def contribution(self, mean: Any) -> Any:
         """What each row adds to the index at its posterior mean, in NumPy or in JAX."""
-        xp: Any = np if isinstance(mean, np.ndarray) else jnp
+        xp = namespace(mean, self)
 
         def mission_failure(theta: Any) -> Any:
             """1 - (1 - θ)^m, without cancellation at a small θ."""
@@ -48,6 +47,8 @@ class ModeTable:
     starts: tuple[int, ...]
     exposure: Float[np.ndarray, " modes"]
     formula: ContributionFormula
+    names: tuple[tuple[str, str], ...] = (("", ""),)
+    """The unit and the name of each system."""
 
     @staticmethod
     def of(systems: Sequence[System], *, whole_demands: bool) -> "ModeTable":
@@ -61,7 +62,8 @@ class ModeTable:
         )
         demand = np.array([mode.kind == "demand" for mode in modes], bool)
         exposure = np.where(demand & whole_demands, exposure.round(), exposure)
-        return ModeTable(modes, starts, exposure, ContributionFormula(demand, *formula))
+        names = tuple((system.unit, system.name) for system in systems)
+        return ModeTable(modes, starts, exposure, ContributionFormula(demand, *formula), names)
 
     def rows(self, system: int) -> range:
         return range(self.starts[system], self.starts[system + 1])
@@ -92,8 +94,9 @@ class ModeTable:
         demand, baseline = self.formula.demand, self.formula.baseline
         derive = demand & np.array([mode.alpha is None for mode in self.modes], bool)
         if derive.any():
-            derived = map_rows(_derive_beta, baseline[derive], chunk=64)
-            alpha[derive], beta[derive] = derived.alpha, derived.beta
+            distinct, again = np.unique(baseline[derive], return_inverse=True)
+            derived = map_rows(_derive_beta, distinct, chunk=64)
+            alpha[derive], beta[derive] = derived.alpha[again], derived.beta[again]
         return Anchor(baseline, Conjugate(alpha, beta, Link(None, demand)))  # type: ignore[arg-type]
 
 

@@ -44,7 +44,7 @@ def _systems(meant: Sequence[Row], everything: Sequence[Row], most: int | None) 
     for unit in dict.fromkeys(labels.get("unit") for labels in meant):
         names = [labels["system"] for labels in meant if labels.get("unit") == unit]
         if names == [""]:
-            parts.append(f"unit {unit}")
+            parts.append(_unit(unit))
             continue
         if len(names) == 1:
             words = f"system {names[0]}"
@@ -52,8 +52,12 @@ def _systems(meant: Sequence[Row], everything: Sequence[Row], most: int | None) 
             words = "every system"
         else:
             words = f"systems {listed(names, most or len(names))}"
-        parts.append(f"{words} of unit {unit}" if unit else words)
+        parts.append(f"{words} of {_unit(unit)}" if unit else words)
     return "; ".join(parts)
+
+
+def _unit(unit: str | None) -> str:
+    return prefix({"unit": unit}).removesuffix(": ")
 
 
 def _points(meant: Sequence[Row], everything: Sequence[Row]) -> str:

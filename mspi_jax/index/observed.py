@@ -130,6 +130,14 @@ class Terms:
         counts = np.array(failures, float), np.array(exposure, float)
         return Terms(tallies, np.array(rows, int), *counts, np.array(owners, int), term_of)
 
+    @cached_property
+    def cells(self) -> Int[np.ndarray, "terms tallies"]:
+        """The terms of each tally, counted from 1 and filled up with 0."""
+        sizes = np.bincount(self.owner, minlength=len(self.tallies))
+        cells = np.zeros((len(sizes), sizes.max(initial=1)), int)
+        cells[np.arange(cells.shape[1]) < sizes[:, None]] = 1 + np.arange(len(self.owner))
+        return cells.T
+
     def total(self, values: Values) -> PerTally:
         """Sum a value of each term over its tally."""
         return np.bincount(self.owner, values, len(self.tallies)).astype(float)

@@ -6,7 +6,6 @@ They are NEI 99-02's as we know them, and are not checked against its text.
 import math
 from dataclasses import dataclass
 from decimal import ROUND_FLOOR, Context, Decimal
-from typing import Any
 
 from mspi_jax.errors import InputError, check_number
 from mspi_jax.index.colours import Thresholds, cut_points
@@ -76,23 +75,10 @@ def is_additive(rules: Rules) -> bool:
     return rules.risk_cap is None and not rules.backstop
 
 
-def check_rules(rules: Rules, band: float | None = None) -> Rules:
+def check_rules(rules: Rules) -> Rules:
     if not isinstance(rules, Rules):
         raise InputError(f"rules is {rules!r}; give a Rules, such as Rules.regulator()")
-    if band is not None and rules.risk_cap is not None:
-        raise InputError(
-            "a band gives no bounds under the risk cap, since a higher posterior mean can then "
-            "give a lower index; drop the band or the cap (--regulator includes it)"
-        )
     return rules
-
-
-def cap_relief(index: Any, largest_worth: Any, cap: Any, yellow_cut: Any) -> Any:
-    """What the cap takes off an index, for arrays of NumPy or JAX.
-
-    A failure's worth is c(k) - c(k - 1) for its mode's contribution c, and 0 at k = 0.
-    """
-    return (largest_worth - cap) * ((largest_worth > cap) & (index <= yellow_cut))
 
 
 def rounded(index: float, digits: int | None) -> float:

@@ -1,17 +1,25 @@
-"""A system under one treatment: its scenarios, and the count probabilities that they imply."""
+"""The scenarios of one system, and the laws of its counts in each of them."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cache, cached_property
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
 
 from mspi_jax import limits
-from mspi_jax.index.counts import Law, count_law, law_of_sum, tabulate
-from mspi_jax.index.mode_table import ModeTable, Rows
-from mspi_jax.index.problem import CountLaws
+from mspi_jax.index.colours import Thresholds
+from mspi_jax.index.counts import (
+    Backstop,
+    CountLaws,
+    Law,
+    SystemCounts,
+    count_law,
+    law_of_sum,
+    laws_of_one_count,
+)
+from mspi_jax.index.mode_table import ModeTable
+from mspi_jax.index.rules import Rules, backstop_limit
+from mspi_jax.numerics.arrays import take
 
 
 class Past(NamedTuple):
@@ -24,112 +32,51 @@ class Past(NamedTuple):
     uai: float = 0.0
 
 
-@dataclass(frozen=True)
-class Study:
-    """`scenarios` gives, by name, the true θ of each mode that is not at its baseline.
+class Scenario(NamedTuple):
+    """One true state of a system."""
 
-    `left_out` gives the reason for each scenario that cannot be studied. A `gapless` study
-    tabulates the counts between its scenarios' too.
+    thetas: dict[int, float]
+    """By row, the true θ of each mode that is not at its baseline."""
+    true_index: float
+    """The index with the true θ in place of each posterior mean."""
+
+
+def scenarios_of(
+    mode_table: ModeTable, system: int, treatment: str, degraded: float
+) -> dict[str, Scenario]:
+    """The baseline, each mode degraded alone, and all of them degraded by one factor.
+
+    The papers' formula takes the index to rise by B·m for each unit of θ. A demand with a mission
+    above 1 adds less than that, so its true index falls short of `degraded`.
     """
-
-    mode_table: ModeTable
-    system: int
-    treatment: str
-    scenarios: dict[str, dict[int, float]]
-    left_out: dict[str, str]
-    past: Past | None = None
-    gapless: bool = False
-
-    @cached_property
-    def terms(self) -> dict[int, list[int]]:
-        return self.mode_table.terms(self.system, self.treatment)
-
-    @cached_property
-    def laws(self) -> list[CountLaws]:
-        """The count probabilities of each term of the index."""
-        return self._laws(self.terms.values())
-
-    @cached_property
-    def mode_laws(self) -> list[CountLaws]:
-        """The count probabilities of each mode before any lumping: all that a rule can see."""
-        rows = self.mode_table.rows(self.system)
-        return self.laws if len(rows) == len(self.terms) else self._laws([row] for row in rows)
-
-    @cached_property
-    def cells(self) -> tuple[Rows, Int[np.ndarray, " rows"]]:
-        """The mode and the count of every cell of the contribution table, term after term."""
-        rows = np.repeat(list(self.terms), [len(term.counts) for term in self.laws])
-        return rows, np.concatenate([term.counts for term in self.laws])
-
-    def weights(self, given: Mapping[str, float]) -> Float[np.ndarray, " scenarios"] | None:
-        """Each scenario's share of the mean miss, from weights by casefolded name (default 1)."""
-        weights = np.array([given.get(name.casefold(), 1.0) for name in self.scenarios])
-        weights *= [name != "baseline" for name in self.scenarios]
-        return weights / weights.sum() if weights.any() else None
-
-    def _laws(self, terms: Iterable[list[int]]) -> list[CountLaws]:
-        changes = list(self.scenarios.values())
-        changing: dict[int, list[int]] = {}
-        for scenario, changed in enumerate(changes):
-            for row in changed:
-                changing.setdefault(row, []).append(scenario)
-        law, tables = cache(self._law), []
-        for rows in terms:
-            baseline = tuple(self.mode_table.modes[row].baseline for row in rows)
-            variants, choice = {baseline: 0}, np.zeros(len(changes), int)
-            for scenario in sorted({each for row in rows for each in changing.get(row, ())}):
-                thetas = tuple(map(changes[scenario].get, rows, baseline))
-                choice[scenario] = variants.setdefault(thetas, len(variants))
-            laws = [law_of_sum(list(map(law, rows, thetas))) for thetas in variants]
-            tables.append(tabulate(laws, choice, gapless=self.gapless))
-        return tables
-
-    def _law(self, row: int, theta: float) -> Law:
-        mode = self.mode_table.modes[row]
-        demand = mode.kind == "demand"
-        if self.past is None:
-            return count_law(demand, theta, float(self.mode_table.exposure[row]))
-        ahead = self.past.exposure_ahead[mode.name]
-        new = count_law(demand, theta, round(ahead) if demand else ahead)
-        return new._replace(first=new.first + int(self.past.failures.get(mode.name, 0)))
-
-
-def plan_study(
-    mode_table: ModeTable,
-    system: int,
-    treatment: str,
-    degraded: float,
-    wanted: Collection[str] | None = None,
-) -> Study:
-    """The study of every scenario, or of those whose casefolded names are `wanted`."""
-    rows, formula = mode_table.rows(system), mode_table.formula
+    rows = mode_table.rows(system)
     terms = mode_table.terms(system, treatment)
     host = {row: term for term, members in terms.items() for row in members}
-    # The index rises by B·m for each unit of θ. A lumped mode acts through its host's B.
-    slope = {row: float(formula.birnbaum[host[row]] * formula.mission[row]) for row in rows}
-    baseline = {row: mode_table.modes[row].baseline for row in rows}
-
-    def rise(per_unit: float) -> float:
-        return degraded / per_unit if per_unit else np.inf
-
-    factor = 1 + rise(sum(slope[row] * baseline[row] for row in rows))
-    candidates = {
-        "baseline": {},
-        **{mode_table.modes[row].name: {row: baseline[row] + rise(slope[row])} for row in rows},
-        "all": {row: baseline[row] * factor for row in rows},
+    # A lumped mode acts through its host's importance.
+    importance = mode_table.formula.birnbaum[[host[row] for row in rows]]
+    formula = take(mode_table.formula, slice(rows.start, rows.stop))._replace(birnbaum=importance)
+    slopes = formula.birnbaum * formula.mission
+    # With an importance of 0 no θ is high enough. `obstacle` refuses the infinite θ.
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        alone = formula.baseline + degraded / slopes
+        total = np.float64(sum((slopes * formula.baseline).tolist()))
+        together = formula.baseline * (1 + degraded / total)
+        true_alone, true_together = formula.contribution(alone), formula.contribution(together)
+    singles = zip(rows, alone.tolist(), true_alone.tolist(), strict=True)
+    return {
+        "baseline": Scenario({}, 0.0),
+        **{
+            mode_table.modes[row].name: Scenario({row: theta}, true) for row, theta, true in singles
+        },
+        "all": Scenario(
+            dict(zip(rows, together.tolist(), strict=True)), sum(true_together.tolist())
+        ),
     }
-    scenarios, left_out = {}, {}
-    for name, changes in candidates.items():
-        if wanted is None or name.casefold() in wanted:
-            if reason := _obstacle(mode_table, changes):
-                left_out[name] = reason
-            else:
-                scenarios[name] = changes
-    return Study(mode_table, system, treatment, scenarios, left_out)
 
 
-def _obstacle(mode_table: ModeTable, changes: dict[int, float]) -> str | None:
-    for row, theta in changes.items():
+def obstacle(mode_table: ModeTable, scenario: Scenario) -> str | None:
+    """Why a scenario cannot be studied, if it cannot."""
+    for row, theta in scenario.thetas.items():
         mode = mode_table.modes[row]
         if theta == np.inf:
             return "with an importance of 0, no failure rate raises the index"
@@ -143,6 +90,63 @@ def _obstacle(mode_table: ModeTable, changes: dict[int, float]) -> str | None:
     return None
 
 
-def split_cells(values: np.ndarray, laws: Sequence[CountLaws]) -> list[np.ndarray]:
-    """Cut the last axis of `values`, laid out as by `Study.cells`, into one table a term."""
-    return np.split(values, np.cumsum([len(term.counts) for term in laws])[:-1], axis=-1)
+def is_green_in_truth(scenario: Scenario, degraded: float, thresholds: Thresholds) -> bool:
+    """Whether a scenario fails to be degraded, at a degraded level that is not green itself."""
+    return thresholds.colour(scenario.true_index) == "green" != thresholds.colour(degraded)
+
+
+def count_laws(
+    mode_table: ModeTable,
+    system: int,
+    treatment: str,
+    scenarios: Sequence[Scenario],
+    rules: Rules,
+    past: Past | None = None,
+    *,
+    gapless: bool = False,
+) -> SystemCounts:
+    """The law of each of the system's counts in each scenario.
+
+    With `gapless` the tables also have the counts between two scenarios' ranges, which a window
+    passes through as a system becomes degraded.
+    """
+    changing: dict[int, list[int]] = {}
+    for number, scenario in enumerate(scenarios):
+        for row in scenario.thetas:
+            changing.setdefault(row, []).append(number)
+
+    @cache
+    def law(row: int, theta: float) -> Law:
+        mode = mode_table.modes[row]
+        demand = mode.kind == "demand"
+        if past is None:
+            return count_law(demand, theta, float(mode_table.exposure[row]))
+        ahead = past.exposure_ahead[mode.name]
+        new = count_law(demand, theta, round(ahead) if demand else ahead)
+        return new._replace(first=new.first + int(past.failures.get(mode.name, 0)))
+
+    def laws_of_total(rows: list[int]) -> CountLaws:
+        baseline = tuple(mode_table.modes[row].baseline for row in rows)
+        variants, choice = {baseline: 0}, np.zeros(len(scenarios), np.int16)
+        for number in sorted({each for row in rows for each in changing.get(row, ())}):
+            thetas = tuple(map(scenarios[number].thetas.get, rows, baseline))
+            choice[number] = variants.setdefault(thetas, len(variants))
+        laws = [law_of_sum(list(map(law, rows, thetas))) for thetas in variants]
+        return laws_of_one_count(laws, choice, below=rules.risk_cap is not None, gapless=gapless)
+
+    rows, members = mode_table.rows(system), mode_table.terms(system, treatment).values()
+    terms = list(map(laws_of_total, members))
+    modes = terms if len(rows) == len(terms) else [laws_of_total([row]) for row in rows]
+    backstop = None
+    if rules.backstop:
+        components = mode_table.components(system)
+        baseline, exposure = mode_table.formula.baseline, mode_table.exposure
+        allowed = [backstop_limit(rules, baseline[each] @ exposure[each]) for each in components]
+        backstop = Backstop(_group_of(components, rows), np.array(allowed))
+    return SystemCounts(terms, modes, _group_of(members, rows), backstop)
+
+
+def _group_of(groups: Iterable[list[int]], rows: range) -> np.ndarray:
+    """For each row, the number of the group that lists it."""
+    numbers = {row: number for number, group in enumerate(groups) for row in group}
+    return np.array([numbers[row] for row in rows])

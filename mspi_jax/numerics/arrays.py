@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
@@ -12,13 +12,22 @@ from jaxtyping import Array, ArrayLike, Float, PyTree
 from mspi_jax.numerics.compiling import QUICK_START, tuned_jit
 
 Scalar = Float[Array, ""]
-Held = Array | np.ndarray
-"""A table that is built in NumPy and read inside a kernel."""
+# An array that may be NumPy's or JAX's, such as a table that is built in NumPy and read inside a
+# kernel. A type checker cannot follow that union through arithmetic, so it checks the shape alone.
+if TYPE_CHECKING:
+    Held = Any
+else:
+    Held = Array | np.ndarray
 
 
 def traced(tree: PyTree) -> bool:
     """Whether any leaf is being traced, so that its value cannot be looked at."""
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def namespace(*trees: PyTree) -> Any:
+    """`jax.numpy` if any leaf is a JAX array, and else NumPy, which has nothing to compile."""
+    return jnp if any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(trees)) else np
 
 
 def as_float(value: ArrayLike) -> Any:
@@ -38,6 +47,20 @@ def pad(array: np.ndarray, *shape: int, fill: float = 0) -> np.ndarray:
     padded = np.full((*shape, *array.shape[len(shape) :]), fill, array.dtype)
     padded[tuple(map(slice, array.shape))] = array
     return padded
+
+
+def stack_padded(trees: list[PyTree]) -> PyTree:
+    """Trees of one structure on a new first axis, each array extended with zeros to the largest."""
+
+    def join(*leaves: Any) -> np.ndarray:
+        shape = map(max, zip(*map(np.shape, leaves), strict=True))
+        stacked = np.zeros((len(leaves), *shape), np.asarray(leaves[0]).dtype)
+        for place, leaf in enumerate(leaves):
+            corner: Any = place, *map(slice, np.shape(leaf))
+            stacked[corner] = leaf
+        return stacked
+
+    return jax.tree.map(join, *trees)
 
 
 def gather(table: Any, at: Any) -> Array:
@@ -70,8 +93,11 @@ _vmapped = cache(jax.vmap)
 def map_rows(function: Callable[..., PyTree], *args: PyTree, chunk: int) -> PyTree:
     """`vmap` over the first axis of NumPy arguments, `chunk` rows at a time.
 
-    One compilation serves any number of rows, and memory does not grow with them.
+    One compilation serves any number of rows, and memory does not grow with them. Inside a
+    transformation, JAX arrays are mapped all at once.
     """
+    if traced(args):
+        return _vmapped(function)(*args)
     leaves, structure = jax.tree.flatten(args)
     size, kernel = len(leaves[0]), tuned_jit(_vmapped(function), QUICK_START)
     parts = []

@@ -1,7 +1,8 @@
 """Compiler options for the CPU. They change how long things take, never what is computed."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -17,6 +18,15 @@ WIDE_VECTORS: Options = (("xla_cpu_prefer_vector_width", 512),)
 """For long loops of integer arithmetic."""
 ONE_THREAD: Options = (("xla_disable_hlo_passes", "cpu-parallel-task-assigner"),)
 """For kernels that run on every core at once, where sharing out a loop only costs time."""
+KERNEL: Options = WIDE_VECTORS + ONE_THREAD
+"""For the solvers, of which each thread runs one."""
+
+_store: list[Path] = []
+
+
+def store_kernels(folder: Path) -> None:
+    """From now on, keep compiled kernels in `folder`. Only the `mspi` process may ask for this."""
+    _store[:] = [folder]
 
 
 def default_platform() -> str:
@@ -34,7 +44,12 @@ def _jit(
     function: Callable[..., Any], options: Options, static: tuple[int, ...], platform: str
 ) -> Callable[..., Any]:
     usable = dict(_known(options)) if platform == "cpu" else {}
-    return jax.jit(function, static_argnums=static, compiler_options=usable or None)
+    jit = partial(jax.jit, static_argnums=static, compiler_options=usable or None)
+    if _store and platform == "cpu" and not static and jax.process_count() == 1:
+        from mspi_jax.numerics.kernel_store import StoredKernel
+
+        return StoredKernel(function, jit, _store[0])
+    return jit(function)
 
 
 @cache

@@ -2,6 +2,7 @@
 
 import os
 import threading
+from collections import Counter
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -10,6 +11,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
+from mspi_jax.errors import SetupError
 from mspi_jax.numerics.arrays import bucket
 from mspi_jax.numerics.compiling import default_platform
 
@@ -21,6 +23,18 @@ _MOST_THREADS = 4
 def active_devices() -> list[Any]:
     """Every device, in every process, of the platform that JAX uses by default."""
     return jax.devices(default_platform())
+
+
+def check_equal_shares() -> None:
+    """Refuse processes that see different numbers of devices, which JAX cannot join."""
+    owners = Counter(device.process_index for device in active_devices())
+    shares = [owners[rank] for rank in range(jax.process_count())]
+    if min(shares) < max(shares):
+        raise SetupError(
+            f"the processes have from {min(shares)} to {max(shares)} devices each, and JAX needs "
+            "equal numbers; start one process for each GPU, or give each the same number of "
+            "CPU devices"
+        )
 
 
 def on_cpu() -> bool:

@@ -39,6 +39,19 @@ class Panels(NamedTuple):
     def mean(self, values: Float[Array, "panels order"]) -> Scalar:
         return (self.weights * values).sum()
 
+    def distribution(self) -> tuple[Float[Array, " edges"], Float[Array, " edges"]]:
+        """Points between the nodes, and the mass below each. The two tails join the outer points.
+
+        A node's mass belongs to an interval as long as its Gauss weight.
+        """
+        inner = self.nodes[1:-1]
+        lengths = (inner[:, -1:] - inner[:, :1]) / (_NODES[-1] - _NODES[0])
+        starts = inner[:, :1] - lengths * _NODES[0]
+        edges = jnp.append(starts[0], starts + lengths * _WEIGHTS.cumsum())
+        masses = self.weights.sum(axis=1)
+        below = masses.cumsum()[:-2, None] + self.weights[1:-1] @ np.tri(_ORDER).T
+        return edges, jnp.append(masses[0], below)
+
     def resolves(self, values: Float[Array, "panels order"] | float) -> Array:
         """Whether the integral of the positive `values` meets the tolerance.
 

@@ -1,6 +1,7 @@
 """Special functions that JAX lacks, or has without the accuracy or the gradients we need."""
 
 import math
+from functools import reduce
 from typing import Any
 
 import jax
@@ -16,6 +17,13 @@ _SHIFTS = np.arange(10.0)
 _STIRLING = (-691 / 360360, 1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12)
 _TRIGAMMA = (-691 / 2730, 5 / 66, -1 / 30, 1 / 42, -1 / 30, 1 / 6)
 _MOST_TERMS = 20_000
+_SINE = [(-1) ** n * math.tau ** (2 * n + 1) / math.factorial(2 * n + 1) for n in range(10)]
+"""The Taylor series of sin(2πx), which is right to 3e-16 up to a quarter turn."""
+
+
+def sine_of_turns(turns: Array) -> Array:
+    """sin(2π turns), up to a quarter turn either way. XLA's own is not vectorised in float64."""
+    return turns * reduce(lambda total, term: total * turns**2 + term, reversed(_SINE))
 
 
 def _odd_series(coefficients: tuple[float, ...], x: Scalar) -> Scalar:

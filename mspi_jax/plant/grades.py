@@ -3,14 +3,15 @@
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from mspi_jax.index.applied import AppliedPriors
-from mspi_jax.index.arguments import Names
-from mspi_jax.index.colours import Thresholds
-from mspi_jax.index.grading import gradings
+from mspi_jax.errors import ConvergenceError
+from mspi_jax.index.arguments import prefix
+from mspi_jax.index.assessed import WindowGrader
+from mspi_jax.index.evidence import range_rows
 from mspi_jax.index.margins import Margins
 from mspi_jax.index.observed import Tally
+from mspi_jax.index.ranges import PriorRange
 from mspi_jax.index.rules import Rules
-from mspi_jax.index.system import System
+from mspi_jax.index.true_index import true_index_rows
 from mspi_jax.results import Row
 
 Series = tuple[str, str]
@@ -19,39 +20,65 @@ Series = tuple[str, str]
 
 @dataclass(frozen=True)
 class Grades:
-    """Each window's row by series, and for some windows a row for each mode too."""
+    """Each window's row by series, and for some windows their modes' rows and their range."""
 
     rows: dict[Tally, dict[Series, Row]]
     modes: dict[Tally, dict[Series, list[Row]]]
+    ranges: dict[Tally, dict[Series, Row]]
+    notes: list[str]
 
     def leading(self, tally: Tally) -> Series:
         """The first treatment and prior that grade this window. The headlines speak of it."""
         return next(iter(self.rows[tally]))
 
 
-@dataclass(frozen=True)
-class Grader:
-    """How windows are graded. A window's `system` is its number among the `systems`."""
+class Grader(WindowGrader):
+    """Gives graded windows as rows."""
 
-    applied: AppliedPriors
-    systems: Sequence[System]
-    treatments: Names
-    thresholds: Thresholds
-    rules: Rules
-
-    def grade(self, tallies: Sequence[Tally], with_margins: Collection[Tally] = ()) -> Grades:
-        grades = Grades({tally: {} for tally in tallies}, {tally: {} for tally in with_margins})
-        for grading in gradings(
-            self.applied, self.systems, tallies, self.treatments, self.thresholds, self.rules
-        ):
-            series = grading.labels["treatment"], grading.labels["prior"]
-            for place, tally in enumerate(grading.terms.tallies):
-                grades.rows[tally][series] = grading.labels | grading.row(place)
-            if chosen := [tally for tally in grading.terms.tallies if tally in grades.modes]:
-                margins = Margins(grading.only(chosen))
+    def grade(
+        self,
+        tallies: Sequence[Tally],
+        with_margins: Collection[Tally] = (),
+        around: PriorRange | None = None,
+        with_ranges: Collection[Tally] = (),
+    ) -> Grades:
+        """Some windows get their modes' margins, and some their range over the priors `around`."""
+        batches, notes = self.gradings(tallies)
+        ranges: dict[Tally, dict[Series, Row]] = {tally: {} for tally in with_ranges}
+        grades = Grades(
+            {each: {} for each in tallies}, {each: {} for each in with_margins}, ranges, notes
+        )
+        for batch in batches:
+            series = batch.treatment, batch.labels["prior"]
+            for place, tally in enumerate(batch.terms.tallies):
+                grades.rows[tally][series] = batch.labels | batch.row(place)
+            if chosen := [tally for tally in batch.terms.tallies if tally in grades.modes]:
+                margins = Margins(batch.only(chosen))
                 for place, tally in enumerate(chosen):
-                    grades.modes[tally][series] = [grading.labels | r for r in margins.rows(place)]
+                    grades.modes[tally][series] = [batch.labels | r for r in margins.rows(place)]
+            if around and (chosen := [tally for tally in batch.terms.tallies if tally in ranges]):
+                rows, remarks = range_rows(batch.only(chosen), self.applied, self.labels, around)
+                notes += remarks
+                for tally, row in rows.items():
+                    ranges[tally][series] = row
         return grades
+
+    def true_index(
+        self, tallies: Sequence[Tally], tolerance: float, *, first_only: bool = False
+    ) -> dict[Tally, list[Row]]:
+        """Each window's true index under each treatment and prior, or under the first of them."""
+        found: dict[Tally, list[Row]] = {tally: [] for tally in tallies}
+        for batch in self.gradings(tallies, 1 if first_only else None).batches:
+            rows = true_index_rows(batch, tolerance)
+            for tally, row in zip(batch.terms.tallies, rows, strict=True):
+                if row["error"] > tolerance:
+                    raise ConvergenceError(
+                        f"{prefix(self.labels[tally.system])}the true index under "
+                        f"{batch.labels['prior']} reached an error of {row['error']:.2g}, and not "
+                        f"the tolerance of {tolerance:g}; give a larger --tolerance"
+                    )
+                found[tally].append(batch.labels | row)
+        return found
 
     def under_all_rules(self, tallies: Sequence[Tally]) -> dict[Tally, dict[Series, Row]]:
         """The windows' rows with every rule on that is off, or none if no rule is off."""

@@ -68,7 +68,10 @@ class History:
     @property
     def exposure(self) -> ByMode:
         """The exposures as recorded, or as the revision now in force estimates them."""
-        return self._exposures[self.revision(self.now)]
+        return self.exposure_under(self.revision(self.now))
+
+    def exposure_under(self, revision: Revision) -> ByMode:
+        return self._exposures[revision]
 
     @cached_property
     def _exposures(self) -> dict[Revision, ByMode]:

@@ -3,15 +3,14 @@
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from mspi_jax.engines.interface import Engine
-from mspi_jax.engines.outcomes import colour_rows
 from mspi_jax.families.prior_set import PriorSet
 from mspi_jax.index.applied import AppliedPriors
 from mspi_jax.index.arguments import Names, prefix
-from mspi_jax.index.cases import Subject, build_cases
 from mspi_jax.index.colours import Thresholds
-from mspi_jax.index.problem import Cuts
 from mspi_jax.index.rules import Rules
+from mspi_jax.model.cases import Request, plan_cases, tabulate
+from mspi_jax.model.rows import colour_rows
+from mspi_jax.model.solver import Solver
 from mspi_jax.plant.history import History
 from mspi_jax.results import Row
 
@@ -28,7 +27,7 @@ class Outlook(NamedTuple):
 def look_ahead(
     histories: Sequence[History],
     ahead: int,
-    engine: Engine,
+    solver: Solver,
     sets: Sequence[PriorSet],
     *,
     named: bool,
@@ -44,33 +43,32 @@ def look_ahead(
     windows = [
         (each, q) for each in histories for q in range(1, min(ahead, each.settled_ahead) + 1)
     ]
-    subjects = []
+    requests = []
     for history, steps in windows:
         system, past = history.ahead(steps)
-        subjects.append(Subject(system, degraded, history.labels, past))
-    applied = AppliedPriors([s.system for s in subjects], sets, named=named, whole_demands=False)
-    cases = build_cases(applied, subjects, treatments, scenarios, rules=rules)
-    solutions = [only for [only] in engine.solve(cases, Cuts.of(thresholds, rules))]
+        requests.append(Request(system, history.labels, degraded, rules, past))
+    systems = [request.system for request in requests]
+    applied = AppliedPriors(systems, sets, named=named, whole_demands=False)
+    cases, left_out = plan_cases(applied.mode_table, requests, treatments, scenarios, thresholds)
+    cases, set_aside = tabulate(cases, applied)
+    solved = solver.solve(cases, thresholds)
 
     by_window: dict[tuple[History, int], list[Row]] = {window: [] for window in windows}
-    for case, solution in zip(cases, solutions, strict=True):
-        by_window[windows[case.study.system]] += colour_rows(case, solution)
+    for each in solved:
+        by_window[windows[each.case.system]] += colour_rows(each)
     rows = [
         {**each.labels, "ahead": q, **row, "period": each.label(each.now + q)}
         for each in histories
         for q in range(1, ahead + 1)
         for row in by_window[each, min(q, each.settled_ahead)]
     ]
-    notes = [f"In the outlook: {note}" for note in engine.notes(cases, solutions)]
+    notes = [f"In the outlook: {note}" for note in solver.notes(solved)]
     notes += (prefix(each.labels) + note for each in histories for note in _exposure_notes(each))
-    settings = {
-        f"outlook's {name}": text for name, text in engine.describe(cases, solutions).items()
-    }
-    settings["outlook's largest error"] = f"{max(each.error.max() for each in solutions):.1e}"
+    settings = {f"outlook's {name}": text for name, text in solver.describe(solved).items()}
     if "outlook's seed" in settings:
         settings["seed"] = settings.pop("outlook's seed")
     del settings["outlook's device"]
-    return Outlook(rows, [*notes, *applied.notes], settings)
+    return Outlook(rows, [*notes, *left_out, *set_aside], settings)
 
 
 def _exposure_notes(history: History) -> list[str]:
@@ -78,7 +76,7 @@ def _exposure_notes(history: History) -> list[str]:
     notes = []
     for mode, _, exposure in history.tallies[-1].modes:
         if mode.kind == "demand" and not mode.exposure.is_integer():
-            rounded = f"{mode.exposure:g} demands are rounded to {round(mode.exposure)}"
+            rounded = f"{mode.exposure:.10g} demands are rounded to {round(mode.exposure)}"
             notes.append(f"{mode.name}: {rounded} in the outlook, since a count needs whole ones.")
         usual = mode.exposure / _UNLIKE <= exposure <= mode.exposure * _UNLIKE
         if not usual and mode.kind != "unavailability" and not history.is_partial(history.now):

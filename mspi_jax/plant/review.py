@@ -6,6 +6,7 @@ from itertools import chain
 from mspi_jax.errors import PriorError
 from mspi_jax.index.arguments import prefix
 from mspi_jax.index.colours import COLOURS
+from mspi_jax.index.ranges import PriorRange
 from mspi_jax.plant.changes import changes, crossed_windows
 from mspi_jax.plant.grades import Grader, other_colours
 from mspi_jax.plant.history import History, MissingHours
@@ -17,7 +18,9 @@ _MISSING_HOURS: tuple[MissingHours, ...] = ("baseline", "zero")
 class Review:
     """Every window of the `histories` that some table needs, with so many periods `ahead`."""
 
-    def __init__(self, histories: Sequence[History], grader: Grader, ahead: int) -> None:
+    def __init__(
+        self, histories: Sequence[History], grader: Grader, ahead: int, around: PriorRange | None
+    ) -> None:
         self._histories, self._grader, self._periods_ahead = histories, grader, ahead
         self._now = {each: each.tallies[-1] for each in histories}
         self._ahead = {
@@ -31,15 +34,17 @@ class Review:
             if each.missing_hours is None and each.ledger.unlisted.any()
         }
         coming = list(chain(*self._ahead.values()))
+        recorded = [tally for each in histories for tally in each.tallies]
         tallies = [
-            *(tally for each in histories for tally in each.tallies),
+            *recorded,
             *coming,
             *(tally for own in self._crossed.values() for pair in own.values() for tally in pair),
             *(tally for own in self._other_hours.values() for tally in own.values()),
         ]
-        self._grades = grader.grade(tallies, [*self._now.values(), *coming])
+        self._grades = grader.grade(tallies, [*self._now.values(), *coming], around, recorded)
+        self.notes_on_priors = self._grades.notes
         if not all(self._grades.rows[tally] for tally in self._now.values()):
-            reason = grader.applied.notes[-1]
+            reason = self._grades.notes[-1]
             raise PriorError(f"no prior gives an index for the last period. {reason}")
         self._changes = {h: list(changes(h, self._crossed[h], self._grades)) for h in histories}
 
@@ -51,7 +56,10 @@ class Review:
                 key, last = _key(history, tally.place), {"partial": history.is_partial(tally.place)}
                 day = history.revision(tally.place).effective
                 dated = {"revision": day and str(day)} if revised else {}
-                rows += (key | row | last | dated for row in self._grades.rows[tally].values())
+                rows += (
+                    key | row | last | dated | self._grades.ranges[tally].get(series, {})
+                    for series, row in self._grades.rows[tally].items()
+                )
         return Table(tuple(rows))
 
     def modes(self) -> Table:

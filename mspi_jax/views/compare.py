@@ -3,11 +3,15 @@
 from collections.abc import Iterator
 
 from mspi_jax.analyses.compare import Comparison
-from mspi_jax.engines.fragility import SHIFT
+from mspi_jax.index.arguments import SYSTEM_COLUMNS
 from mspi_jax.index.colours import COLOURS
+from mspi_jax.index.ranges import PriorRange
+from mspi_jax.model.fragility import SHIFT
 from mspi_jax.results import Row, Table, listed
+from mspi_jax.views.verdict import rivals, verdict_grid, worst_systems
 from mspi_jax.views.view import Cell, Grid, Picture, View, by_prior, narrowed
 from mspi_jax.views.words import (
+    FLEET,
     TRADEOFF,
     percent,
     probability,
@@ -19,27 +23,35 @@ from mspi_jax.views.words import (
 )
 
 _TITLE = "False indication probabilities"
-_BAND = (
-    "A band holds the priors between its two edges in likelihood-ratio order, not every prior "
-    "within that distance."
-)
+_RANGES = {
+    "band": "A band holds the priors between its two edges in likelihood-ratio order, not every "
+    "prior within that distance.",
+    "contamination": "The range holds if that share of each mode's prior is any distribution.",
+}
 _MOST_FRAGILE = 6
 _MOST_CHECKED_MODES = 10
 _RATES = {"false_positive": "false positive", "mean_miss": "mean miss"}
 
 
 def view(result: Comparison) -> View:
-    grids = [_summary(result), *([_ranges(result)] if result.band else [])]
+    grids = [_summary(result), *([_ranges(result)] if _around(result) else [])]
     if len(result.systems) == 1:
         grids += [_colours(rows) for rows in result.groups("treatment").values()]
+    else:
+        grids.insert(0, _fleet(result))
     if result._fragile:
         grids.append(_fragility(result._fragile))
     return View(_TITLE, [*_answer(result), *_warning(result)], grids)
 
 
 def first_screen(result: Comparison) -> View:
-    grid = _summary(result) if result.band is None else _summary_with_ranges(result)
     more = "Add --full for each colour in each scenario, or --report FILE.html for a page."
+    if len(result.systems) > 1:
+        grid = _fleet(result)
+        ranges = " and its range" * bool(_around(result))
+        more = f"Add --full for each system{ranges}, --system NAME for one, or --report FILE.html."
+    else:
+        grid = _summary_with_ranges(result) if _around(result) else _summary(result)
     return View(_TITLE, [*_answer(result), *quick_warning(result)], [narrowed(grid)], more)
 
 
@@ -47,6 +59,9 @@ def pictures(result: Comparison) -> Iterator[Picture]:
     from mspi_jax import figures
     from mspi_jax.figures.selection import first_or, treatments_of
 
+    if len(result.systems) > 1 and all(row["limit"] is not None for row in result.verdict):
+        for (each,) in result.groups("treatment"):
+            yield Picture(figures.fleet_tradeoff(result, treatment=each), FLEET, whole_fleet=True)
     if all(row["limit"] is not None for row in first_or(result.summary, system=None)):
         yield Picture(figures.tradeoff(result), TRADEOFF)
     caption = "Green is right at baseline, and a miss elsewhere. Numbers give its probability."
@@ -72,18 +87,10 @@ def _warning(result: Comparison) -> list[str]:
 
 
 def _answer(result: Comparison) -> Iterator[str]:
-    if len(result.systems) > 1:
-        yield (
-            f"{len(result.systems):,} systems were compared. For each colour's probability choose "
-            "one with --system, or take all with --format csv."
-        )
-    else:
-        yield from _verdict(result.summary)
-    yield from rules_in_force(result.rules)
-
-
-def _verdict(summary: Table) -> Iterator[str]:
-    first = summary.rows[0]
+    """The first row's two rates, and which other rows are better on both."""
+    fleet = len(result.systems) > 1
+    table = result.verdict if fleet else result.summary
+    first = table.rows[0]
     claims = [
         f"{claim} {percent(first[column])} of the time"
         for column, claim in (
@@ -93,18 +100,40 @@ def _verdict(summary: Table) -> Iterator[str]:
         if first[column] is not None
     ]
     if claims:
-        sentence = f"{', and '.join(claims)}, with {setting(first, summary)}."
+        sentence = f"{', and '.join(claims)}, with {setting(first, table)}"
+        # A standard error is no bound, so a simulated difference must pass four of them.
+        others = rivals(table, max(each.solution.method.certainty for each in result._solved))
+        if fleet:
+            under = " under the rules" * bool(result.rules)
+            yield (
+                f"On average over {first['systems']:,} systems{under}, {sentence}"
+                + f"; {others}" * bool(others)
+                + "."
+            )
+        else:
+            yield f"{sentence[0].upper()}{sentence[1:]}."
         if first["limit"] is not None:
             about = "about " if first["limit_estimated"] else ""
-            sentence += (
-                " With as many false positives, the best possible rule would miss "
-                f"{about}{percent(first['limit'])}."
+            yield (
+                f"With as many false positives as {first['prior']}, the best possible rule would "
+                f"miss {about}{percent(first['limit'])}."
             )
-        yield sentence[0].upper() + sentence[1:]
-    for column, phrase in (("false_positive", "false positives"), ("mean_miss", "misses")):
-        if len(summary) > 1 and first[column] is not None:
-            best = min(summary, key=lambda row: round(row[column], 9))
-            yield f"Fewest {phrase}: {percent(best[column])}, with {setting(best, summary)}."
+        if fleet:
+            yield from worst_systems(first, "false positives")
+        elif others:
+            yield f"{others[0].upper()}{others[1:]}."
+    yield from rules_in_force(result.rules)
+
+
+def _around(result: Comparison) -> PriorRange | None:
+    return PriorRange.of(result.band, result.contamination)
+
+
+def _fleet(result: Comparison) -> Grid:
+    caption = "The limit is the least mean miss of any rule with as many false positives."
+    if any(row["limit_estimated"] for row in result.verdict):
+        caption += " ~ marks an estimate from sampled histories."
+    return verdict_grid(result.verdict, list(_RATES.values()), f"{caption} {_method(result)}")
 
 
 def _summary(result: Comparison) -> Grid:
@@ -127,17 +156,20 @@ def _ranges(result: Comparison) -> Grid:
     def cells(row: Row) -> list[str]:
         return [_range(row, name) for name in _RATES]
 
-    title = f"Between the edges of a band of {result.band:g}"
-    return by_prior(title, result.summary, list(_RATES.values()), cells, _BAND)
+    kind, size = _around(result)  # type: ignore[misc]
+    title = f"The range over a {kind} of {size:g}"
+    return by_prior(title, result.summary, list(_RATES.values()), cells, _RANGES[kind])
 
 
 def _summary_with_ranges(result: Comparison) -> Grid:
     def cells(row: Row) -> list[str]:
         return [cell for name in _RATES for cell in (probability(row[name]), _range(row, name, 3))]
 
-    headers = ["false pos.", "in the band", "miss", "in the band"]
-    title = f"False positives and misses, with a band of {result.band:g}"
-    return by_prior(title, result.summary, headers, cells, f"{_BAND} {_method(result)}")
+    kind, size = _around(result)  # type: ignore[misc]
+    within = "in the band" if kind == "band" else "range"
+    title = f"False positives and misses, with a {kind} of {size:g}"
+    caption = f"{_RANGES[kind]} {_method(result)}"
+    return by_prior(title, result.summary, ["false pos.", within, "miss", within], cells, caption)
 
 
 def _range(row: Row, name: str, digits: int = 4) -> str:
@@ -170,7 +202,9 @@ def _colours(table: Table) -> Grid:
 
 
 def _fragility(fragile: list[Row]) -> Grid:
-    labels = [name for name in ("system", "treatment", "scenario", "prior") if name in fragile[0]]
+    labels = [
+        name for name in (*SYSTEM_COLUMNS, "treatment", "scenario", "prior") if name in fragile[0]
+    ]
     rows = [
         [
             *(row[name] for name in labels),

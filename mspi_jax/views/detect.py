@@ -3,9 +3,12 @@
 from collections.abc import Iterator
 
 from mspi_jax.analyses.detect import Detection
+from mspi_jax.model.verdict import RATES
 from mspi_jax.results import Row, Table
+from mspi_jax.views.true_index import WARNING
+from mspi_jax.views.verdict import rivals, verdict_grid, worst_systems
 from mspi_jax.views.view import Grid, Picture, View, by_prior, narrowed
-from mspi_jax.views.words import MISSING, percent, probability, rules_in_force, setting
+from mspi_jax.views.words import FLEET, MISSING, percent, probability, rules_in_force, setting, span
 
 _TITLE = "Time to an alarm"
 
@@ -15,12 +18,17 @@ def view(result: Detection) -> View:
     if len(result.systems) == 1:
         grids += [_scenarios(result, rows) for rows in result.summary.groups("treatment").values()]
         grids += [_curves(result, rows) for rows in result.groups("treatment").values()]
+    else:
+        grids.insert(0, _fleet(result))
     return View(_TITLE, list(_answer(result)), grids)
 
 
 def first_screen(result: Detection) -> View:
-    more = "Add --full for each scenario, or --report FILE.html for a page with figures."
-    return View(_TITLE, list(_answer(result)), [narrowed(_overall(result))], more)
+    fleet = len(result.systems) > 1
+    each = "system" if fleet else "scenario"
+    more = f"Add --full for each {each}, or --report FILE.html for a page with figures."
+    grid = _fleet(result) if fleet else _overall(result)
+    return View(_TITLE, list(_answer(result)), [narrowed(grid)], more)
 
 
 def pictures(result: Detection) -> Iterator[Picture]:
@@ -31,44 +39,48 @@ def pictures(result: Detection) -> Iterator[Picture]:
         "Left: the chance of an alarm by each period. Right: the median time to detection against "
         "false alarms in that time, where lower and further left is better."
     )
+    rated = all(row[rate] is not None for row in result.verdict for rate in RATES)
+    for (each,) in result.groups("treatment") if len(result.systems) > 1 and rated else ():
+        yield Picture(figures.fleet_tradeoff(result, treatment=each), FLEET, whole_fleet=True)
     for each in treatments_of(result):
         yield Picture(figures.detection_times(result, treatment=each), caption)
 
 
 def _answer(result: Detection) -> Iterator[str]:
-    rows = result.overall
+    rows = result.verdict
     first = rows.rows[0]
     median, end = first["median_period"], _periods(result.periods)
-    if len(result.systems) > 1:
-        yield f"{len(result.systems):,} systems were followed for {end}. Choose one with --system."
-    elif median:
+    over = f" Those are means over {len(result.systems):,} systems." * (len(result.systems) > 1)
+    if median:
         yield (
             f"Half of the degraded systems leave green within {_periods(median)}, with "
             f"{setting(first, rows)}."
             + _healthy(" So do {} of the healthy ones.", first["false_alarm"])
+            + over
         )
     elif first["detected_by_end"] is not None:
         yield (
             f"Only {percent(first['detected_by_end'])} of the degraded systems leave green within "
             f"{end}, with {setting(first, rows)}."
             + _healthy(" So do {} of the healthy ones.", first["false_alarm_by_end"])
+            + over
         )
     elif first["false_alarm_by_end"] is not None:
         chance = percent(first["false_alarm_by_end"])
+        within = f"Within {end}, {chance} of healthy systems leave green"
+        yield f"{within}, with {setting(first, rows)}.{over}"
+    if others := rivals(result.verdict, errors=4):
+        first = result.verdict.rows[0]
         yield (
-            f"Within {end}, {chance} of healthy systems leave green, with {setting(first, rows)}."
+            f"By period {result.periods}, {percent(first['false_positive'])} of the healthy "
+            f"systems have had a false alarm, and {percent(first['mean_miss'])} of the degraded "
+            f"ones no alarm; {others}."
         )
-    timed = [row for row in rows if row["false_alarm"] is not None]
-    if len(timed) > 1 and len(result.systems) == 1:
-        for lead, order in (
-            ("Soonest", ("median_period", "false_alarm")),
-            ("Fewest false alarms by the median", ("false_alarm", "median_period")),
-        ):
-            best = min(timed, key=lambda row: [row[column] for column in order])
-            yield (
-                f"{lead}: {_periods(best['median_period'])} and {percent(best['false_alarm'])} "
-                f"false alarms, with {setting(best, rows)}."
-            )
+    if len(result.systems) > 1:
+        yield from worst_systems(result.verdict.rows[0], "false alarms")
+    if result.levels:
+        levels = span(*(f"{pick(row['level'] for row in result.levels):g}" for pick in (min, max)))
+        yield f"The warning alarms above a probability of {levels} of being degraded. {WARNING}"
     if not result.where(scenario="baseline").rows:
         yield "Add --scenario baseline to see the false alarms."
     yield from rules_in_force(result.rules)
@@ -88,6 +100,14 @@ def _median(result: Detection, row: Row) -> str:
     return str(row["median_period"] or f"> {result.periods}")
 
 
+def _fleet(result: Detection) -> Grid:
+    caption = (
+        f"Both rates are by period {result.periods}. The median is the period by which half of the "
+        f"degraded systems have left green. Method: {result.settings['method']}."
+    )
+    return verdict_grid(result.verdict, ["false alarm", "missed"], caption)
+
+
 def _overall(result: Detection) -> Grid:
     def cells(row: Row) -> list[str]:
         columns = "false_alarm", "detected_by_end", "false_alarm_by_end"
@@ -99,8 +119,8 @@ def _overall(result: Detection) -> Grid:
         result.overall,
         ["median", "false by then", f"caught by {result.periods}", f"false by {result.periods}"],
         cells,
-        "The median is the period by which half of the degraded systems have left green, with all "
-        f"degraded scenarios equally likely. The window is {_periods(result.window)}. Method: "
+        "The median is the period by which half of the degraded systems have left green, over all "
+        f"degraded scenarios by their weights. The window is {_periods(result.window)}. Method: "
         f"{result.settings['method']}, at most {error:.1e}.",
     )
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from itertools import chain
 
-from mspi_jax.index.arguments import SYSTEM_COLUMNS
+from mspi_jax.index.arguments import SYSTEM_COLUMNS, system_name
 from mspi_jax.index.colours import COLOURS
 from mspi_jax.index.predictive import CONFLICT
 from mspi_jax.index.rules import Rules
@@ -17,7 +17,6 @@ from mspi_jax.views.words import (
     scientific,
     setting,
     span,
-    system_name,
     toned,
     which,
 )

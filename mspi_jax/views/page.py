@@ -39,7 +39,7 @@ def render(
         pictures=[
             {
                 "source": _data_uri(each.figure),
-                "caption": each.caption + worst,
+                "caption": each.caption + worst * (not each.whole_fleet),
                 "section": each.section,
             }
             for each in pictures

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from dataclasses import fields
 from importlib.metadata import version
 
-from mspi_jax.files.tabular.text import read_bytes
 from mspi_jax.index.system import Mode, System, full_name
 from mspi_jax.results import Result, digest
 from mspi_jax.version import __version__
@@ -20,7 +19,7 @@ def facts(result: Result, command: str, paths: Sequence[str]) -> dict[str, str]:
     found = {"command": command}
     for path in paths:
         if os.path.isfile(path):
-            found[f"SHA-256 of {path}"] = hashlib.sha256(read_bytes(path)).hexdigest()
+            found[f"SHA-256 of {path}"] = _hash_of(path)
     if systems := systems_of(result):
         values = [
             [full_name(each.unit, each.name), *_values(mode), *filter(None, [_effective(mode)])]
@@ -33,6 +32,12 @@ def facts(result: Result, command: str, paths: Sequence[str]) -> dict[str, str]:
     settings = dict(result.settings)
     settings.setdefault("seed", "none needed; a repeat gives the same figures")
     return found | settings | {"versions": software}
+
+
+def _hash_of(path: str) -> str:
+    """A PRA's report may be too large to hold in memory."""
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def system_grids(result: Result) -> list[Grid]:

@@ -2,13 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 from mspi_jax.analyses.track import Tracking
+from mspi_jax.index.arguments import system_name
+from mspi_jax.index.ranges import PriorRange
 from mspi_jax.results import Table
-from mspi_jax.views import grades, track_grids, track_words
+from mspi_jax.views import grades, ranges, track_grids, track_words, true_index
 from mspi_jax.views.overview import overview, remarks
 from mspi_jax.views.view import Picture, Section, Toned, View, fitted
-from mspi_jax.views.words import rules_in_force, system_name
+from mspi_jax.views.words import rules_in_force
 
 _MOST_DRAWN = 100
 
@@ -22,6 +25,7 @@ def view(result: Tracking) -> View:
     answer = [
         *track_words.headline(result, most=5),
         *(track_words.story(result) if len(systems) == 1 else ()),
+        *_doubts(result, most=3),
         *rules_in_force(result.rules),
         *_remarks(result),
     ]
@@ -43,6 +47,7 @@ def first_screen(result: Tracking) -> View:
     answer = [
         *track_words.headline(result, most=1 if _has_long_names(result) else 3),
         *(track_words.story(result) if single else ()),
+        *_doubts(result, most=1),
         *track_words.revised_colours(untold, result, most=1),
         *grades.rule_changes(now, most=1, when=" in the last period"),
         *grades.disagreements(now, briefly=True),
@@ -65,7 +70,8 @@ def pictures(result: Tracking) -> Iterator[Picture]:
     systems = track_words.each_system(result)
     for own in systems[:_MOST_DRAWN]:
         caption = (
-            "The index over the colour bands. Below it, each failure with its time in the window"
+            "The index over the colour bands. The shading is the true index's 90% interval under "
+            "the first prior, with no rules. Below it, each failure with its time in the window"
         )
         trains = any(mode.kind == "unavailability" for mode in own.systems[0].modes)
         caption += ", and each train's hours out of service." if trains else "."
@@ -93,10 +99,20 @@ def _remarks(result: Tracking) -> list[str]:
     ]
 
 
+def _doubts(result: Tracking, most: int) -> list[str]:
+    """How far the present colours can be trusted: in truth, and with a wrong prior."""
+    now, around = track_words.now(result), PriorRange.of(None, result.contamination)
+    latest = partial(result._true_index, last=1)
+    return [
+        *true_index.worse_in_truth(now, result.systems, latest, most),
+        *ranges.sentences(now, around, most),
+    ]
+
+
 def _section(system: Tracking, *, alone: bool) -> Section:
     colour = system.status.rows[0]["colour"]
     story = [*(() if alone else track_words.headline(system, most=1)), *track_words.story(system)]
-    answer = [" ".join(story), *remarks(system)]
+    answer = [" ".join(story), *remarks(system), *_doubts(system, most=3)]
     if alone:
         answer += _remarks(system)
     else:
@@ -105,12 +121,11 @@ def _section(system: Tracking, *, alone: bool) -> Section:
         answer += track_words.revised_colours(earlier, track_words.leading(system, now), most=2)
         answer += grades.rule_changes(now, most=1, when=" in the last period")
         answer += [*grades.disagreements(now), *grades.conflicts(system.modes)]
-    return Section(
-        _name(system),
-        Toned(colour, colour),
-        list(dict.fromkeys(answer)),
-        track_grids.system_grids(system),
-    )
+    grids = list(track_grids.system_grids(system))
+    if around := PriorRange.of(None, system.contamination):
+        grids.append(ranges.grid(track_words.now(system), around, system.rules))
+    grids.append(true_index.warning_grid(Table(system.warning.rows[-system.window :])))
+    return Section(_name(system), Toned(colour, colour), list(dict.fromkeys(answer)), grids)
 
 
 def _name(system: Tracking) -> str:

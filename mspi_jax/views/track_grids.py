@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from mspi_jax.analyses.track import Tracking
-from mspi_jax.index.arguments import SYSTEM_COLUMNS
+from mspi_jax.index.arguments import SYSTEM_COLUMNS, system_name
 from mspi_jax.index.colours import COLOURS
 from mspi_jax.plant.history import History
 from mspi_jax.results import Row, Table
@@ -15,7 +15,6 @@ from mspi_jax.views.words import (
     probability,
     rules_in_force,
     scientific,
-    system_name,
     toned,
 )
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 from itertools import takewhile
 
 from mspi_jax.analyses.track import Tracking
-from mspi_jax.index.arguments import SYSTEM_COLUMNS
+from mspi_jax.index.arguments import SYSTEM_COLUMNS, system_name
 from mspi_jax.index.colours import COLOURS
 from mspi_jax.results import Row, Table, listed
 from mspi_jax.views import grades
-from mspi_jax.views.words import percent, setting, system_name
+from mspi_jax.views.words import percent, setting
 
 _TABLES = ("status", "changes", "modes", "failures", "alternatives", "margins", "outlook")
 _CAUSES = {

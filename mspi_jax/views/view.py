@@ -97,6 +97,8 @@ class Picture(NamedTuple):
     figure: "Figure"
     caption: str
     section: str = ""
+    whole_fleet: bool = False
+    """Otherwise a figure without a section shows only the worst of several systems."""
 
 
 def bare(name: str, table: Table) -> View:

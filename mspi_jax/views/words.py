@@ -1,11 +1,16 @@
 """How figures and lists are written for people."""
 
+from mspi_jax.index.arguments import system_name
 from mspi_jax.index.rules import Rules
-from mspi_jax.index.system import full_name
 from mspi_jax.results import Row, Table
 from mspi_jax.views.view import Cell, Toned
 
 MISSING = "-"
+FLEET = (
+    "Each prior's means over the fleet, among its single systems. Lower and further left is "
+    "better. A limit holds for the means, and a single system can lie below it."
+)
+
 TRADEOFF = "False positives against misses. No rule based on the counts lies in the shaded area."
 
 
@@ -44,15 +49,10 @@ def rules_in_force(rules: Rules) -> list[str]:
 
 def setting(row: Row, table: Table) -> str:
     """A row's prior for a headline, with its treatment if that makes a difference in `table`."""
-    prior = f"the {row['prior']} prior"
+    prior = "the warning" if row["prior"] == "warning" else f"the {row['prior']} prior"
     if row["treatment"] == "lumped":
         return f"{prior} and modes lumped"
     return prior + " and modes kept separate" * (len(table.groups("treatment")) > 1)
-
-
-def system_name(row: Row) -> str:
-    """A row's system with its unit, or nothing if the result has neither column."""
-    return full_name(row.get("unit"), row.get("system"))
 
 
 def which(row: Row, *columns: str) -> str:

@@ -7,7 +7,6 @@ from plants import plant
 
 import mspi_jax as mspi
 from mspi_jax.calibration import search
-from mspi_jax.calibration.objective import Objective
 from mspi_jax.families.registry import FAMILIES
 
 LIMITS = {0.05: 0.4694, 0.10: 0.3930, 0.1875: 0.2905}
@@ -78,7 +77,9 @@ def test_no_rule_without_false_positives_catches_anything():
 def test_the_calibrated_frontier_never_rises_even_where_the_search_does_badly(monkeypatch):
     run = search.Search.run
     monkeypatch.setattr(
-        search.Search, "run", lambda self, cap: run(self, {0.2: 0.05}.get(cap, cap))
+        search.Search,
+        "run",
+        lambda self, goal: run(self, self.goal(0.05) if goal.caps[0] == 0.2 else goal),
     )
     larger, smaller = mspi.frontier(caps=[0.2, 0.1], family="conjugate")
     assert (larger["max_false_positive"], smaller["max_false_positive"]) == (0.2, 0.1)
@@ -86,27 +87,34 @@ def test_the_calibrated_frontier_never_rises_even_where_the_search_does_badly(mo
 
 
 def test_the_cap_holds_even_if_the_figures_are_off_by_their_whole_error_bound(monkeypatch):
-    score = Objective.score
-    monkeypatch.setattr(
-        Objective, "score", lambda *args: [row | {"error": 0.03} for row in score(*args)]
-    )
+    figures = search.Search.figures
+
+    def doubtful(*given):
+        return (found := figures(*given))._replace(error=found.error + 0.03)
+
+    monkeypatch.setattr(search.Search, "figures", doubtful)
     found = mspi.calibrate(family="conjugate", max_false_positive=0.1).row()
     assert 0.05 < found["false_positive_at_margin"] <= 0.1 - 0.03
 
 
-def test_many_starts_descend_in_batches_of_one_size(monkeypatch):
-    sizes, steps, descend = [], [], search._descend
-
-    def watched(space, smooth, starts, *rest):
-        sizes.append(len(starts.point))
-        return descend(space, smooth, starts, *rest)
-
-    monkeypatch.setattr(search, "_descend", watched)
+def test_many_starts_descend_in_batches_and_report_their_progress():
+    steps = []
     found = mspi.calibrate(
         family="conjugate", max_false_positive=0.1, starts=70, progress=lambda *s: steps.append(s)
     ).row()
-    assert set(sizes) == {32} and steps == [(n + 1, 23) for n in range(len(sizes))]
+    assert len(steps) > 5 and steps == [(n + 1, 17) for n in range(len(steps))]
     assert found["false_positive"] <= 0.1 and found["mean_miss"] < found["limit"] + 0.02
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_parameter_with_no_effect_keeps_its_stock_value(seed):
+    """A lumped mode has no term, and the shape of a mode with no exposure moves no mean."""
+    system = EDG.with_mode("EDG FTL", exposure=0)
+    terms = {"treatment": "lumped", "max_false_positive": 0.2, "starts": 8, "seed": seed}
+    result = mspi.calibrate(system, family="cni", **terms)
+    shapes = {row["mode"]: row["shape"] for row in result.parameters}
+    assert (shapes["FOTP"], shapes["EDG FTL"]) == (0.497, 0.495)
+    assert shapes["EDG FTS"] != 0.492 and "keep their stock values" in result.notes[-1]
 
 
 def test_each_scenario_stands_beside_the_stock_priors_and_the_worse_are_named(mspi_command):

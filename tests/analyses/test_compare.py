@@ -35,7 +35,14 @@ def test_reference_probabilities(result, treatment, scenario):
 
 def test_the_default_is_everything_within_1e_9(result):
     frame = result.to_dataframe()
-    assert list(frame.columns) == ["treatment", "scenario", "prior", *COLOURS, "error"]
+    assert list(frame.columns) == [
+        "treatment",
+        "scenario",
+        "prior",
+        *COLOURS,
+        "error",
+        "true_index",
+    ]
     assert len(frame) == 60 and frame["error"].max() < 1e-9
 
 

@@ -123,5 +123,11 @@ def test_rounding_moves_the_critical_band_and_the_backstop_holds_the_lower_edge(
     held = banded(BAND, backstop=True, backstop_slope=0, backstop_offset=1)
     assert (held["index_low"], held["colour_low"]) == (assessed["index_low"], "white")
     assert held["critical_band"] is None or held["critical_band"] > BAND
-    with pytest.raises(mspi.InputError, match="drop the band or the cap"):
-        banded(BAND, risk_cap=5e-7)
+
+
+def test_a_band_bounds_the_capped_index():
+    chosen = {"treatments": "separate", "rules": mspi.Rules(risk_cap=5e-7)}
+    row = mspi.assess(WORKED, "cni", band=BAND, **chosen).row()
+    plain = mspi.assess(WORKED, "cni", treatments="separate", band=BAND).row()
+    assert row["index_low"] < row["index"] < row["index_high"] < plain["index_high"]
+    assert row["index_low"] < plain["index_low"]

@@ -112,18 +112,18 @@ def test_a_whole_window_ahead_forgets_the_records_and_gives_the_reference_values
     assert found == pytest.approx(green, abs=1e-6)
 
 
-def test_a_large_systems_outlook_is_simulated_under_the_cap_and_says_so():
+def test_a_large_systems_outlook_is_bounded_under_the_cap():
     def outlook(rules):
         records = table("period,mode,observed", [(1, "mode 2", 1), (12, "mode 1", 1)])
         chosen = {"ahead": 10, "scenarios": "all", "histories": 50_000, "rules": rules}
         result = mspi.track(plant(16), records, "cni", **chosen)
         return result.outlook.row(ahead=10), " ".join(result.notes)
 
-    # A cap that no failure reaches changes the method alone.
-    (drawn, notes), (bounded, _) = map(outlook, (mspi.Rules(risk_cap=1), mspi.Rules()))
-    assert drawn["method"] == "simulation" and "simulated" in notes
+    # A cap that no failure reaches changes nothing.
+    (capped, notes), (bounded, _) = map(outlook, (mspi.Rules(risk_cap=1), mspi.Rules()))
+    assert capped["method"] == "Fourier bounds" and "simulated" not in notes
     assert 0.05 < bounded["green"] < 0.95
-    assert abs(drawn["green"] - bounded["green"]) < 4 * drawn["error"] + bounded["error"]
+    assert abs(capped["green"] - bounded["green"]) <= capped["error"] + bounded["error"] <= 2e-3
 
 
 def test_a_list_of_dates_spreads_the_exposure_and_says_when_failures_leave():

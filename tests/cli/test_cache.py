@@ -8,6 +8,7 @@ from jax.experimental.compilation_cache.compilation_cache import reset_cache
 
 import mspi_jax as mspi
 from mspi_jax.cli.cache import use_cache
+from mspi_jax.numerics.kernel_store import StoredKernel
 
 
 @pytest.fixture
@@ -61,3 +62,24 @@ def test_an_address_does_not_become_a_folder(folder, tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     assert compile_afresh() == [mspi.InputWarning]
     assert list(folder.iterdir()) == [] and len(list((tmp_path / "mspi-jax").iterdir())) == 1
+
+
+def test_a_stored_kernel_runs_in_a_later_process_untraced_and_a_damaged_one_heals(folder):
+    traces = []
+
+    def run(size=2):
+        """As a new process would, with JAX's own cache on."""
+        reset_cache()
+        use_cache()
+        kernel = StoredKernel(doubled, lambda f: traces.append(f) or jax.jit(f), folder)
+        return kernel(mspi.Beta(np.ones(size), np.ones(size))).alpha.tolist(), len(traces)
+
+    assert run() == run() == ([2, 2], 1)
+    [entry] = folder.iterdir()
+    os.truncate(entry, 100)
+    assert run() == run() == ([2, 2], 2)
+    assert run(3) == ([2, 2, 2], 3) and len(list(folder.iterdir())) == 2
+
+
+def doubled(prior):
+    return jax.tree.map(lambda leaf: 2 * leaf, prior)

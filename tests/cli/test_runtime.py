@@ -7,6 +7,7 @@ import pytest
 
 import mspi_jax as mspi
 from mspi_jax.cli import runtime
+from mspi_jax.numerics import devices
 
 PREALLOCATE = "XLA_PYTHON_CLIENT_PREALLOCATE"
 OPEN_MPI = {
@@ -26,8 +27,9 @@ def prepare(monkeypatch):
     monkeypatch.setattr(runtime, "use_cache", lambda: None)
     monkeypatch.setattr(runtime, "_split_cpu", lambda _: steps.append("split"))
     monkeypatch.setattr(runtime, "_join", lambda _: steps.append("join"))
-    monkeypatch.setattr(runtime, "_check_equal_shares", lambda: None)
-    return lambda **options: runtime.prepare(Namespace(device="auto", **options)) or steps
+    return lambda **options: (
+        runtime.prepare(Namespace(device="auto", own_process=False, **options)) or steps
+    )
 
 
 @pytest.mark.parametrize(
@@ -37,6 +39,7 @@ def prepare(monkeypatch):
         ({"command": "compare", "method": "simulate"}, ["split"]),
         ({"command": "compare", "method": "exact", "backstop": True}, []),
         ({"command": "compare", "method": "exact", "digits": 2}, []),
+        ({"command": "compare", "regulator": True, "distributed": ""}, ["split", "join"]),
         ({"command": "assess", "regulator": True}, []),
     ],
 )
@@ -55,11 +58,11 @@ def test_gpu_memory_is_taken_as_needed_unless_the_user_says_otherwise(prepare, g
 
 
 def test_unequal_numbers_of_gpus_are_named(monkeypatch):
-    devices = [Namespace(process_index=rank) for rank in (0, 0, 0, 1)]
-    monkeypatch.setattr(runtime, "active_devices", lambda: devices)
+    seen = [Namespace(process_index=rank) for rank in (0, 0, 0, 1)]
+    monkeypatch.setattr(devices, "active_devices", lambda: seen)
     monkeypatch.setattr(runtime.jax, "process_count", lambda: 2)
     with pytest.raises(mspi.SetupError, match="from 1 to 3 devices"):
-        runtime._check_equal_shares()
+        devices.check_equal_shares()
 
 
 def place(monkeypatch, **changes):

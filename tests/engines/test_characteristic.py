@@ -1,10 +1,13 @@
+import jax
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from oracle import seeds
+from oracle import random_problem, seeds
 
-from mspi_jax.engines.characteristic import Products
+from mspi_jax.engines.characteristic import Atoms, vaaler_sums
+from mspi_jax.engines.factors import plan_factors
+from mspi_jax.numerics.arrays import take
 
 
 def vaaler_means(phi, start, cuts, frequencies):
@@ -18,23 +21,29 @@ def vaaler_means(phi, start, cuts, frequencies):
     return at_zero + 2 * (np.stack([step, fejer]) @ phi[1:]).real
 
 
-@given(seeds, st.integers(1, 9), st.integers(0, 12), st.sampled_from([100, 512, 1300]))
-def test_products_and_swaps_equal_the_sums_written_out(seed, terms, swaps, frequencies):
-    random = np.random.default_rng(seed)
-    sizes = random.integers(1, 20, 2 * terms + swaps)
-    turns = [random.normal(0, 1, size) for size in sizes]
-    mass = [random.dirichlet(np.ones(size)) * 0.99 for size in sizes]
-    other, baseline, new = np.split(random.permutation(len(sizes)), [terms, 2 * terms])
-    places, cuts = random.integers(0, terms, swaps), random.random(2)
-
-    lists = [baseline[:0], other, baseline]
-    products = Products(np.concatenate(turns), np.concatenate(mass), sizes, lists, new, places)
-    found = np.concatenate(products.step_means(-0.1, cuts, frequencies))
-
-    k = np.arange(frequencies)
-    phi = np.array(
-        [m @ np.exp(2j * np.pi * np.outer(x, k)) for m, x in zip(mass, turns, strict=True)]
+@jax.jit
+def kernel(plan, turns, cuts, frequencies):
+    ends = jax.ops.segment_max(
+        1 + np.arange(len(plan.mass)), plan.block_tile, len(plan.first_block)
     )
-    lists += [np.r_[np.delete(baseline, at), law] for at, law in zip(places, new, strict=True)]
-    expected = [vaaler_means(phi[laws].prod(axis=0), -0.1, cuts, frequencies) for laws in lists]
+    ends = ends.at[0].set(plan.first_block[1]).astype(plan.first_block.dtype)
+    return vaaler_sums(plan, Atoms(turns, plan.mass, ends), None, -0.1, cuts, frequencies)
+
+
+@given(seeds, st.integers(2, 9), st.sampled_from([100, 512, 1300]))
+def test_products_and_swaps_equal_the_sums_written_out(seed, terms, frequencies):
+    index, counts = random_problem(seed, terms, priors=1)
+    turns, cuts = index.contributions[:, 0], np.random.default_rng(seed).random(2)
+    [(scenarios, plans), _] = plan_factors(counts, 0)
+    plan = take(plans, 0)
+    atoms = np.r_[0, turns][plan.members[:, 0]][plan.atom_cell]
+    sums = kernel(plan, atoms, cuts, float(frequencies))
+    found = np.array([sums.product, *sums.swaps[plan.row_seat[1 : len(scenarios)]]])
+
+    waves = np.split(
+        np.exp(2j * np.pi * np.outer(turns, range(frequencies))), counts.first_cells[1:-1]
+    )
+    pairs = zip(counts.terms, waves, strict=True)
+    phi = np.prod([term.laws[term.choice[scenarios]] @ own for term, own in pairs], axis=0)
+    expected = [vaaler_means(each, -0.1, cuts, frequencies).ravel() for each in phi]
     assert found == pytest.approx(np.array(expected), rel=0, abs=1e-12)

@@ -3,28 +3,18 @@
 import re
 from functools import partial
 
-import jax
 import numpy as np
 import pytest
-from oracle import STOCK, brute_force, random_problem
+from oracle import STOCK, brute_force, host_calls, plain_grading, random_problem
+from oracle import lowered_for_cuda as lowered
 from plants import plant
 
 import mspi_jax as mspi
-from mspi_jax.engines import characteristic, draws
-from mspi_jax.engines.fourier import bound_colours
+from mspi_jax.engines import draws
+from mspi_jax.engines.fourier import bound_colours, colour_bounds, plan_bounds
 from mspi_jax.families.edge import Edge
 from mspi_jax.index import contributions
 from mspi_jax.numerics import devices
-
-
-def lowered(function, *args):
-    exported = jax.export.export(jax.jit(function), platforms=["cuda"])(*args)
-    assert exported.platforms == ("cuda",)
-    return exported.mlir_module()
-
-
-def host_calls(module):
-    return re.findall(r"@\w*callback|stablehlo\.(?:send|recv|infeed|outfeed)", module)
 
 
 @pytest.mark.parametrize("name", STOCK)
@@ -85,29 +75,24 @@ def test_an_accelerator_takes_a_whole_job_in_one_call(monkeypatch):
     assert [devices.chunk_size(rows, 128) for rows in (100, 20_000)] == [128, 32_768]
 
 
-def test_fourier_bounds_as_set_up_for_a_gpu_take_all_modes_in_one_pass(monkeypatch):
-    kernel, calls = characteristic._sums, []
-
-    def spy(factors, *others):
-        calls.append((factors, *others))
-        return kernel(factors, *others)
-
+@pytest.mark.parametrize("cap", [None, 0.5])
+def test_fourier_bounds_as_set_up_for_a_gpu_take_all_modes_in_one_pass(monkeypatch, cap):
     monkeypatch.setattr(devices, "on_cpu", lambda: False)
-    monkeypatch.setattr(characteristic, "_sums", spy)
-    cuts, problem = np.array([[0.3, 2.0, 5.0]]), random_problem(1, 5, priors=1)
-    [found] = bound_colours(problem, cuts, np.array([1e-2]))
-    assert (
-        abs(found.probabilities - brute_force(problem, cuts[0])).max() <= found.error.max() <= 1e-2
-    )
+    grading = plain_grading(0.3, 2.0, 5.0)._replace(risk_cap=cap)
 
-    monkeypatch.setattr(characteristic, "_sums", lambda *given: calls.append(given) or 1 / 0)
+    def problem(terms):
+        index, counts = random_problem(1, terms, priors=1)
+        return index._replace(worths=cap and abs(index.contributions)), counts
+
+    found = bound_colours(*problem(5), grading, np.array([1e-2]))
+    gaps = abs(found.probabilities[0] - brute_force(*problem(5), grading))
+    assert gaps.max() <= found.error.max() <= 1e-2
+
     modules = []
-    for terms in (20, 300):
-        with pytest.raises(ZeroDivisionError):
-            bound_colours(random_problem(1, terms, priors=1), cuts * terms / 5, np.array([1e-2]))
-        *arrays, side = calls[-1]
-        # One tile each for the scenario that changes all terms, the baseline, and the swaps.
-        assert (arrays[0].first_swap, arrays[0].swap_tiles) == (2, 1)
-        modules.append(lowered(partial(characteristic.vaaler_sums, side=side), *arrays))
+    for index, counts in map(problem, (20, 300)):
+        [(_, plans), _] = plan_bounds(counts, 1e-2)
+        # One tile holds the baseline's laws, and one the swaps.
+        assert (plans.product_tiles[0], plans.tiles[0]) == (1, 2)
+        modules.append(lowered(colour_bounds, plans, index.padded(), grading, np.array([1e-2])))
     assert not host_calls(modules[1])
     assert operations(modules[1]) == operations(modules[0])

@@ -1,69 +1,65 @@
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from oracle import brute_force, random_problem, seeds
+from oracle import brute_force, case_of, plain_grading, random_problem, seeds
 from plants import plant
 from scipy import optimize, stats
 
 import mspi_jax as mspi
-from mspi_jax.engines import limit
+from mspi_jax.engines import exact, limit
 from mspi_jax.engines.contrast import listed_contrast, sampled_contrast
-from mspi_jax.engines.enumeration import enumerate_colours
-from mspi_jax.engines.exact import Exact
+from mspi_jax.engines.enumeration import meet_in_the_middle
 from mspi_jax.engines.fourier import bound_colours
 from mspi_jax.engines.limit import neyman_pearson
-from mspi_jax.index.applied import AppliedPriors
-from mspi_jax.index.cases import Subject, build_cases
-from mspi_jax.index.problem import CountLaws, Cuts, Problem
+from mspi_jax.engines.listing import list_colours
+from mspi_jax.engines.solution import Method
+from mspi_jax.index.counts import Backstop, CountLaws, SystemCounts
+from mspi_jax.index.grading import Index
 
-CUTS = (0.3, 2.0, 5.0)
-INDEX_CUTS = np.array([[1e-6, 1e-5, 1e-4]])
-
-
-def bounded(problem, cuts=CUTS, tolerance=1e-3):
-    return bound_colours(problem, np.atleast_2d(cuts), np.array([tolerance]))[0]
+GRADING, INDEX_GRADING = plain_grading(0.3, 2.0, 5.0), plain_grading(1e-6, 1e-5, 1e-4)
+DIE = CountLaws(np.arange(3), np.array([[0.5, 0.4, 0.1]]), np.zeros(1, int))
+DICE = SystemCounts([DIE, DIE], [DIE, DIE], np.arange(2))
 
 
-def solved(problems):
-    cases = [SimpleNamespace(problem=problem, ruled=None) for problem in problems]
-    return Exact().solve(cases, Cuts(np.array([CUTS]), np.array(CUTS[1:2])))
+def bounded(index, counts, grading=GRADING, tolerance=1e-3):
+    return bound_colours(index, counts, grading, np.array([tolerance]))
 
 
 def holds(found, truth):
-    return (abs(found.probabilities - truth) <= found.error[..., None]).all()
-
-
-def case_of(system, treatment="separate"):
-    sets = [mspi.PriorSet(name, mspi.Recipe(name)) for name in ("cni", "jeffreys")]
-    subject = Subject(system, 3e-6, {})
-    return build_cases(AppliedPriors([system], sets), [subject], treatment, None)[0]
+    return (abs(found.probabilities[0] - truth) <= found.error[0, ..., None]).all()
 
 
 @given(seeds, st.integers(1, 5))
 def test_enumeration_equals_brute_force(seed, terms):
-    problem = random_problem(seed, terms)
-    [[found]] = solved([problem])
-    assert found.method == "enumeration"
-    assert holds(found, brute_force(problem, CUTS))
+    problem = random_problem(seed, terms, priors=1 + seed % 2)
+    found = exact.solve(*problem, GRADING, np.array([1e-3]))
+    assert found.method == Method.ENUMERATION
+    np.testing.assert_allclose(found.probabilities[0], brute_force(*problem, GRADING), atol=1e-14)
     assert found.error.max() < 1e-11
-
-
-def test_problems_of_different_shapes_share_a_call_without_mixing():
-    problems = [random_problem(seed, 1 + seed % 4, priors=1 + seed % 2) for seed in range(7)]
-    for problem, [found] in zip(problems, solved(problems), strict=True):
-        np.testing.assert_allclose(found.probabilities, brute_force(problem, CUTS), atol=1e-14)
 
 
 @settings(max_examples=20)
 @given(seeds, st.sampled_from([1, 5]), st.sampled_from([0.3, 1e-2]))
 def test_fourier_bounds_contain_the_truth(seed, terms, tolerance):
     problem = random_problem(seed, terms)
-    found = bounded(problem, tolerance=tolerance)
-    assert holds(found, brute_force(problem, CUTS))
+    found = bounded(*problem, tolerance=tolerance)
+    assert holds(found, brute_force(*problem, GRADING))
     assert found.error.max() <= tolerance
+
+
+@given(seeds, st.sampled_from([0.05, 0.8]), st.sampled_from([0.2, 1.9, 2.6]))
+def test_the_bounds_and_the_list_hold_under_any_cap_and_backstop(seed, cap, cap_ends):
+    """The cap may end below the white cut, or above the yellow one."""
+    index, counts = random_problem(seed, 5)
+    random = np.random.default_rng(seed)
+    index = index._replace(worths=random.exponential(0.7, index.contributions.shape))
+    counts = counts._replace(backstop=Backstop(np.array([0, 0, 1, 2, 2]), random.integers(1, 7, 3)))
+    grading = GRADING._replace(risk_cap=cap, cap_ends=np.array([cap_ends]))
+    truth, found = brute_force(index, counts, grading), bounded(index, counts, grading, 3e-3)
+    assert holds(found, truth) and found.error.max() <= 3e-3
+    listed = list_colours(index, counts, grading)
+    np.testing.assert_allclose(listed.probabilities[0], truth, atol=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -78,18 +74,18 @@ def test_fourier_bounds_contain_the_truth(seed, terms, tolerance):
     ids=["ordinary", "one dominant mode", "one rare mode", "idle modes", "identical modes"],
 )
 def test_fourier_bounds_hold_against_enumeration_on_lumpy_systems(system):
-    problem = case_of(system).problem
-    found = bounded(problem, INDEX_CUTS)
-    assert holds(found, enumerate_colours(problem, INDEX_CUTS)[0].probabilities)
-    assert found.error.max() <= 1e-3
+    case = case_of(system)
+    found = bounded(case.index, case.counts, INDEX_GRADING)
+    listed = meet_in_the_middle(case.index, case.counts, INDEX_GRADING, 1e-9)
+    assert holds(found, listed.probabilities[0]) and found.error.max() <= 1e-3
 
 
 def test_fourier_bounds_count_a_host_once_though_several_scenarios_swap_it():
-    problem = case_of(mspi.example_system(), "lumped").problem
-    assert problem.changed[:, :-1].sum(axis=1).max() > 1
-    found = bounded(problem, INDEX_CUTS)
-    assert holds(found, enumerate_colours(problem, INDEX_CUTS)[0].probabilities)
-    assert found.error.max() <= 1e-3
+    case = case_of(mspi.example_system(), "lumped")
+    assert max(len(term.laws) for term in case.counts.terms) > 3
+    found = bounded(case.index, case.counts, INDEX_GRADING)
+    listed = meet_in_the_middle(case.index, case.counts, INDEX_GRADING, 1e-9)
+    assert holds(found, listed.probabilities[0]) and found.error.max() <= 1e-3
 
 
 def test_300_identical_rates_have_the_colours_of_one_poisson_count():
@@ -103,21 +99,16 @@ def test_300_identical_rates_have_the_colours_of_one_poisson_count():
         assert row["error"] <= 1e-3
 
 
-def test_a_likely_history_on_a_threshold_widens_the_error_and_stays_within_it(monkeypatch):
-    monkeypatch.setattr("mspi_jax.engines.fourier._MOST_WORK", 2**16)
-    die = CountLaws(np.arange(3), np.array([[0.5, 0.4, 0.1]]), np.zeros(1, int))
-    problem = Problem([die, die], [np.array([[0, 0.11, 0.9]]), np.array([[0, 0.19 - 1e-11, 1]])])
-    found = bounded(problem)
+def test_a_likely_history_on_a_threshold_widens_the_error_and_stays_within_it():
+    found = bounded(Index(np.c_[[0, 0.11, 0.9, 0, 0.19 - 1e-11, 1]]), DICE)
     assert found.error.item() == pytest.approx(0.08, abs=1e-5)
-    assert abs(found.probabilities[0, 0, 0] - 0.81) <= found.error.item()
+    assert abs(found.probabilities[0, 0, 0, 0] - 0.81) <= found.error.item()
 
 
 @pytest.mark.parametrize("side, green", [(-1, 0.25), (1, 0)])
 def test_the_commonest_history_is_placed_exactly_even_on_a_threshold(side, green):
-    die = CountLaws(np.arange(3), np.array([[0.5, 0.4, 0.1]]), np.zeros(1, int))
-    tables = [np.array([[0.1, 0.5, 0.9]]), np.array([[0.2 + side * 1e-13, 0.7, 1]])]
-    found = bounded(Problem([die, die], tables))
-    assert abs(found.probabilities[0, 0, 0] - green) <= found.error.item() <= 1e-3
+    found = bounded(Index(np.c_[[0.1, 0.5, 0.9, 0.2 + side * 1e-13, 0.7, 1]]), DICE)
+    assert abs(found.probabilities[0, 0, 0, 0] - green) <= found.error.item() <= 1e-3
 
 
 @pytest.mark.parametrize("modes, histories", [(40, 2_000_000), (400, 200_000)])
@@ -134,11 +125,11 @@ def test_large_systems_meet_the_tolerance_and_agree_with_simulation(modes, histo
 
 def test_the_estimated_limit_is_within_0_002_of_the_listed_one(monkeypatch):
     caps = np.linspace(0.02, 0.5, 25)
-    for study in (case_of(plant(6, seed)).study for seed in range(4)):
-        listed = neyman_pearson(study.laws, study.weights({}))
+    for case in (case_of(plant(6, seed)) for seed in range(4)):
+        listed = neyman_pearson([case.counts.terms], [case.shares({})])
         with monkeypatch.context() as patch:
             patch.setattr(limit, "_MOST_LISTED", 1)
-            sampled = neyman_pearson(study.laws, study.weights({}))
+            sampled = neyman_pearson([case.counts.terms], [case.shares({})])
         assert (listed.estimated, sampled.estimated) == (False, True)
         assert abs(sampled.at(caps) - listed.at(caps)).max() < 0.002
         assert listed.at(0) == sampled.at(0) == 1
@@ -147,14 +138,14 @@ def test_the_estimated_limit_is_within_0_002_of_the_listed_one(monkeypatch):
 @settings(max_examples=10)
 @given(seeds, st.floats(0.01, 0.9))
 def test_the_limit_solves_the_linear_programme_over_all_rules(seed, cap):
-    laws, weights = random_problem(seed, 3).laws, np.array([0, 0.1, 0.2, 0.3, 0.4])
+    laws, weights = random_problem(seed, 3)[1].terms, np.array([0, 0.1, 0.2, 0.3, 0.4])
     joint = np.einsum("si,sj,sk->sijk", *(term.laws[term.choice] for term in laws)).reshape(5, -1)
     best = optimize.linprog(-weights @ joint, A_ub=joint[:1], b_ub=[cap], bounds=(0, 1))
-    assert neyman_pearson(laws, weights).at(cap) == pytest.approx(1 + best.fun, abs=1e-6)
+    assert neyman_pearson([laws], [weights]).at(cap) == pytest.approx(1 + best.fun, abs=1e-6)
 
 
 def test_sampled_histories_stand_for_the_listed_ones():
-    laws, weights = random_problem(3, 3).laws, np.array([0, 0.1, 0.2, 0.3, 0.4])
+    laws, weights = random_problem(3, 3)[1].terms, np.array([0, 0.1, 0.2, 0.3, 0.4])
     contrasts = (
         listed_contrast(laws, weights, (1e-12, 1e-12), 10**4),
         sampled_contrast(laws, weights, 10**5),

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from oracle import ruled_colours
 from plants import plant
+from scipy import stats
 
 import mspi_jax as mspi
 from mspi_jax.index.rules import rounded, rounded_cuts
@@ -48,13 +49,59 @@ def test_components_lumping_and_the_yellow_exemption_against_brute_force(treatme
     assert (row["method"], drawn["method"]) == ("enumeration", "simulation")
 
 
-def test_a_large_system_is_simulated_under_the_cap_and_bounded_under_rounding():
-    chosen = {"priors": "cni", "scenarios": "all", "histories": 100_000}
-    idle = mspi.compare(plant(16), **chosen, rules=mspi.Rules(risk_cap=1, digits=1))
-    assert "simulated" in idle.notes[0] and "guaranteed" not in idle.settings["method"]
-    bounded = mspi.compare(plant(16), **chosen, rules=mspi.Rules(digits=1))
-    assert "Fourier" in bounded.settings["method"]
-    assert abs(idle.row()["green"] - bounded.row()["green"]) < 4 * idle.row()["error"] + 1e-3
+def in_components(modes, size, lumped=False):
+    """A made-up system whose failures are often worth more than the cap."""
+    rows = [
+        replace(mode, component=f"part {at // size}", birnbaum=3 * mode.birnbaum)
+        for at, mode in enumerate(plant(modes).modes)
+    ]
+    if lumped:
+        rows[0], rows[4] = (replace(rows[at], lump_into="mode 6") for at in (0, 4))
+    return mspi.System(rows)
+
+
+@pytest.mark.parametrize("treatment", ["separate", "lumped"])
+def test_a_large_system_has_guaranteed_bounds_under_the_rules(treatment):
+    system, rules = in_components(30, 3, lumped=True), replace(REGULATOR, backstop_offset=2)
+    chosen = {"priors": ["cni", "logcauchy"], "treatments": treatment, "rules": rules}
+    chosen["scenarios"] = ["baseline", "mode 1", "mode 5", "mode 21", "all"]
+    bounded = mspi.compare(system, **chosen)
+    drawn = mspi.compare(system, **chosen, method="simulate", histories=400_000)
+    assert {row["method"] for row in bounded} == {"Fourier bounds"} and not bounded.notes
+    for bound, estimate in zip(bounded, drawn, strict=True):
+        assert bound["error"] <= 1e-3
+        for colour in COLOURS:
+            assert abs(bound[colour] - estimate[colour]) <= bound["error"] + 4 * estimate["error"]
+
+
+def test_many_like_modes_under_the_cap_have_the_colours_of_one_poisson_count():
+    system = mspi.System([mspi.Mode(f"m{i}", "rate", 1e-3, 100, 6e-5, 8) for i in range(30)])
+    result = mspi.compare(
+        system, "cni", scenarios=["baseline", "m7"], rules=mspi.Rules(risk_cap=5e-7)
+    )
+    # Under Gamma(1/2, 500) every failure is worth 8e-7, so the cap takes 3e-7 off the index.
+    step, start = 6e-5 * 8 / 600, 30 * 6e-5 * 8 * (0.5 / 600 - 1e-3)
+    for row, mean in zip(result, (3, 3 + 10**-5.5 / (6e-5 * 8) * 100), strict=True):
+        green = stats.poisson.cdf((1e-6 + 3e-7 - start) // step, mean)
+        assert abs(row["green"] - green) <= row["error"] <= 1e-3
+
+
+def test_a_component_too_large_for_a_bound_is_sampled_with_the_callers_seed(monkeypatch):
+    monkeypatch.setattr("mspi_jax.engines.factors._MOST_CANDIDATES", 1000)
+    chosen = {"priors": ["cni", "logcauchy"], "scenarios": "all", "histories": 1000}
+    chosen |= {"rules": replace(REGULATOR, backstop_offset=2), "treatments": "separate"}
+    system = in_components(30, 3, lumped=True)
+    first, second = (mspi.sweep(system, {"degraded": [3e-6]}, **chosen, seed=n) for n in (1, 2))
+    assert "simulated" in first.notes[0] and "guaranteed" not in first.settings["method"]
+    assert first.settings["seed"] == "1" and first.rows != second.rows
+
+
+def test_where_no_bound_can_be_had_the_long_lists_take_over(monkeypatch):
+    rough = mspi.compare(plant(7), "cni", scenarios="all", rules=REGULATOR).row()
+    monkeypatch.setattr("mspi_jax.engines.exact.bound_colours", lambda *_: None)
+    found = mspi.compare(plant(7), "cni", scenarios="all", rules=REGULATOR, tolerance=1e-6).row()
+    assert (found["method"], rough["method"]) == ("enumeration", "Fourier bounds")
+    assert found["error"] <= 1e-6 and abs(found["green"] - rough["green"]) <= rough["error"]
 
 
 def test_sweep_and_fragility_follow_the_rules():
@@ -68,13 +115,13 @@ def test_sweep_and_fragility_follow_the_rules():
     assert 8e-7 < moved["history_index"] <= 1.2e-6
 
 
-def test_a_band_bounds_the_backstop_and_is_refused_with_the_cap():
+def test_a_band_bounds_the_backstop_and_the_cap():
     chosen = {"priors": "cni", "treatments": "separate", "scenarios": "EDG FTS", "band": 0.1}
     row = mspi.compare(EDG, **chosen, rules=mspi.Rules(backstop=True)).row()
     assert row["green_low"] < row["green"] <= row["green_high"]
     assert row["green_high"] < mspi.compare(EDG, **chosen).row()["green_high"]
-    with pytest.raises(mspi.InputError, match="no bounds under the risk cap"):
-        mspi.compare(EDG, **chosen, rules=REGULATOR)
+    ruled = mspi.compare(EDG, **chosen, rules=REGULATOR).row()
+    assert ruled["green_low"] < GREEN[REGULATOR][1] < ruled["green_high"]
 
 
 def test_a_checkpoint_is_refused_under_other_rules(tmp_path):

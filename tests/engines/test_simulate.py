@@ -1,33 +1,26 @@
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
-from oracle import brute_force, random_problem
+from oracle import brute_force, plain_grading, random_problem
 from plants import plant
 
 import mspi_jax as mspi
 from mspi_jax.engines import simulate
-from mspi_jax.engines.draws import Drawer
+from mspi_jax.engines.draws import Drawer, Draws
 from mspi_jax.engines.histories import grouped
-from mspi_jax.engines.runs import Run
-from mspi_jax.index.problem import Cuts
 from mspi_jax.numerics import devices
 
-CUTS = Cuts(np.array([[0.3, 2.0, 5.0]]), np.array([2.0]))
-PROBLEM = random_problem(5, 5)
-STUDY = SimpleNamespace(treatment="separate", scenarios=list("abcdefg"))
-CASE = SimpleNamespace(problem=PROBLEM, ruled=None, labels={}, study=STUDY)
+PROBLEM = (*random_problem(5, 5), plain_grading(0.3, 2.0, 5.0))
 
 
 def drawer(seed=7, batch=None):
     """Three groups, and the five scenarios that change one term."""
-    groups = list(grouped([term.laws[0] for term in PROBLEM.laws], 0, 12))
-    sampler = simulate.sums_sampler(PROBLEM, groups, CUTS, (seed, 1), [1, 2, 3, 4, 5])
+    groups = list(grouped([term.laws[0] for term in PROBLEM[1].terms], 0, 12))
+    sampler = simulate.sums_sampler(*PROBLEM, groups, (seed, 1), [1, 2, 3, 4, 5])
     return Drawer(sampler, 10, 10, batch)
 
 
 def counts(size, drawn=None, batch=None):
-    job = simulate.ColourJob(CASE, CUTS, Run(size, batch_size=batch))
+    job = simulate.ColourJob(*PROBLEM, Draws(size, [(0, each) for each in range(7)], batch), (0, 0))
     found = np.zeros(job.shape, int) if drawn is None else drawn.copy()
     list(job.advance(found))
     return found
@@ -71,12 +64,12 @@ def test_counters_carry_past_2_to_the_32():
     count = drawer().count
     assert (count(2**33 - 1000, 3000) == count(2**33 - 1000, 1000) + count(2**33, 2000)).all()
     assert (count(2**33, 2000) != count(0, 2000)).any()
-    beyond = simulate.estimate(np.array([[[3 * 2**32, 2**32, 0, 0]]]), 2**34)
+    beyond = simulate.estimate(np.array([[[[3 * 2**32, 2**32, 0, 0]]]]), 2**34)
     assert beyond.probabilities.ravel().tolist() == [0.75, 0.25, 0, 0]
 
 
 def test_standard_errors_cover_the_truth_as_often_as_they_should():
-    truth, size = 1 - brute_force(PROBLEM, CUTS.levels[0])[:6, 0, 0], 2_000
+    truth, size = 1 - brute_force(*PROBLEM)[:6, 0, 0], 2_000
     shares = np.array([drawer(seed).count(0, size)[:6, 0, 0, 0] / size for seed in range(300)])
     scores = (shares - truth) / np.sqrt(truth * (1 - truth) / size)
     assert abs(scores.mean(axis=0)).max() < 4 / np.sqrt(300)

@@ -50,7 +50,7 @@ def test_modes_may_complete_the_shared_parameters(tmp_path):
     "text, cause",
     [
         ('family = "cni"', "format_version = 1"),
-        ("format_version = 3", "newer"),
+        ("format_version = 4", "newer"),
         ("format_version = 1", "no family"),
         ("format_version = 1\nfamily = cni", "not valid TOML"),
         ("format_version = 1\nfamily = 3", "give one of"),
@@ -94,6 +94,29 @@ def test_a_file_of_format_2_opens_whole_and_is_written_back_the_same(tmp_path):
     assert calibration_notes([priors], [terms.system], "lumped", terms.thresholds) == []
     mspi.write_prior(priors, tmp_path / "again.toml")
     assert mspi.read_prior(tmp_path / "again.toml").calibrated_for == terms
+
+
+def test_a_shared_file_of_format_3_opens_whole():
+    priors = mspi.read_prior(STORED / "prior-3-shared.toml")
+    terms, rules = priors.calibrated_for, mspi.Rules.regulator()
+    assert priors.default.parameters["degraded_factor"] == 14.2056
+    assert (terms.max_false_positive, terms.shared, terms.rules) == (0.05, True, rules)
+    unseen = [mspi.example_system()]
+    assert calibration_notes([priors], unseen, "separate", terms.thresholds, rules) == []
+    [note] = calibration_notes([priors], unseen, "separate", terms.thresholds)
+    assert "without any rules" in note
+
+
+def test_a_file_of_format_3_keeps_two_units_systems_apart(tmp_path):
+    stored = mspi.read_prior(STORED / "prior-3.toml")
+    mspi.write_prior(stored, tmp_path / "again.toml")
+    for priors in (stored, mspi.read_prior(tmp_path / "again.toml")):
+        shapes = {key: own["pump"].parameters["shape"] for key, own in priors.systems.items()}
+        assert shapes == {("1", "AFW"): 2, ("2", "AFW"): 0.25}
+        terms = priors.calibrated_for
+        assert [each.mode("pump").exposure for each in terms.systems] == [210, 90]
+        used = terms.systems, "separate", terms.thresholds, mspi.Rules(backstop=True)
+        assert calibration_notes([priors], *used) == []
 
 
 @pytest.mark.parametrize("partial, version", [(False, 1), (True, 2)])

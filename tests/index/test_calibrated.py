@@ -15,7 +15,7 @@ OUTAGE = mspi.Mode("outage", "unavailability", 0.01, 1000, 1e-5, observed=30)
 
 def calibrated(family="cni", treatment="separate"):
     priors = mspi.PriorSet("p", modes={mode.name: mspi.Recipe(family) for mode in EDG.modes})
-    return mark_calibrated(priors, 0.05, treatment, mspi.Thresholds(), EDG)
+    return mark_calibrated(priors, 0.05, treatment, mspi.Thresholds(), [EDG])
 
 
 def notes(priors=None, system=EDG, treatments="separate", white=1e-6, red=1e-4, **rules):

@@ -11,11 +11,13 @@ import numpy as np
 from jaxtyping import Int
 
 from mspi_jax import defaults, limits
+from mspi_jax.engines.draws import Draws, Stream
 from mspi_jax.errors import LimitError, SetupError, check_number
 from mspi_jax.index.applied import AppliedPriors
-from mspi_jax.index.arguments import check_seed
-from mspi_jax.index.cases import Case
+from mspi_jax.index.arguments import check_seed, system_name
 from mspi_jax.index.rules import Rules
+from mspi_jax.model.cases import Case
+from mspi_jax.numerics.devices import check_equal_shares, describe_devices
 from mspi_jax.results import digest
 
 Progress = Callable[[int, int], None]
@@ -63,6 +65,23 @@ class Run:
                 "batch_size", self.batch_size, positive=True, whole=True, below=2**24 + 1
             )
             object.__setattr__(self, "batch_size", int(size))
+
+    def stream(self, case: Case, scenario: str) -> Stream:
+        """Streams follow names, so a scenario's counts do not depend on which others are run."""
+        names = f"{system_name(case.request.labels)}\0{case.treatment}\0{scenario}"
+        return self.seed, zlib.crc32(names.encode(errors="backslashreplace"))
+
+    def draws(self, case: Case) -> Draws:
+        streams = [self.stream(case, scenario) for scenario in case.scenarios]
+        return Draws(self.histories, streams, self.batch_size)
+
+    def describe(self) -> dict[str, str]:
+        return {
+            "method": f"simulation of {self.histories:,} histories a scenario; "
+            "errors are standard errors",
+            "seed": str(self.seed),
+            "device": describe_devices(sharded=True),
+        }
 
 
 class Job(Protocol):
@@ -115,15 +134,17 @@ def case_identity(applied: AppliedPriors, cases: Sequence[Case], rules: Rules) -
     """All that decides the cases' counts. Stored checkpoints depend on this exact form."""
     table = applied.mode_table
     modes = [[getattr(mode, column) for column in _IDENTIFYING] for mode in table.modes]
-    layout = [[c.labels, c.study.treatment, list(c.study.scenarios), c.priors] for c in cases]
+    layout = [
+        [
+            {name: value for name, value in case.request.labels.items() if name != "unit"},
+            case.treatment,
+            list(case.scenarios),
+            case.priors,
+        ]
+        for case in cases
+    ]
     identity = [modes, table.starts, layout, [str(priors) for priors in applied.sets]]
     return [*identity, str(rules), [mode.component for mode in table.modes]] if rules else identity
-
-
-def stream_number(case: Case, scenario: str) -> int:
-    """Streams follow names, so a scenario's counts do not depend on which others are run."""
-    names = f"{case.labels.get('system', '')}\0{case.study.treatment}\0{scenario}"
-    return zlib.crc32(names.encode(errors="backslashreplace"))
 
 
 def _opening_counts(store: Store | None, identity: str, size: int) -> Int[np.ndarray, " counts"]:
@@ -134,6 +155,7 @@ def _opening_counts(store: Store | None, identity: str, size: int) -> Int[np.nda
     if jax.process_count() > 1:
         from jax.experimental import multihost_utils
 
+        check_equal_shares()
         identities = multihost_utils.process_allgather(np.frombuffer(identity.encode(), np.uint8))
         if (identities != identities[:1]).any():
             raise SetupError("the processes were given different inputs; start each the same way")
