@@ -16,7 +16,7 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 
 bench: .venv/installed-bench
-	for script in experiments/bench_*.py; do $(BIN)/python $$script || exit 1; done
+	for script in experiments/bench_*.py; do $(BIN)/python $$script $(if $(AGAINST),--against $(AGAINST)) || exit 1; done
 
 minimums:
 	$(PYTHON) -m venv --clear .venv-minimums

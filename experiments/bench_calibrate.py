@@ -1,112 +1,101 @@
 """Calibration of the mixture, against the limit and against SciPy's differential evolution.
 
-Evolution gets the same ranges, margin and unsmoothed objective, compiled and vectorised over its
-population. Each side stops by its own default rule, and neither's compilation is timed. `level`
-is when evolution first came within 0.001 of the calibration, which it cannot itself know.
+Evolution gets the search's own unsmoothed objective, with the same histories, ranges and margin,
+compiled and vectorised over its population. Each side stops by its own rule, and neither's
+compilation is timed. Our time is that of the whole of `calibrate`, with its exact checks.
 """
 
-import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from plants import plant
-from scipy.optimize import OptimizeResult, differential_evolution
+from plants import diesel_fleet, plant
+from scipy.optimize import differential_evolution
 from timing import describe_machine, race, timed, verdict
 
 import mspi_jax as mspi
+from mspi_jax.calibration.objective import Objective
+from mspi_jax.calibration.search import Search
+from mspi_jax.index.colours import MID_WHITE
+from mspi_jax.model.pure import Model
+from mspi_jax.numerics.compiling import KERNEL, tuned_jit
 
-RANGES = {
-    "degraded_weight": (0.001, 0.3),
-    "degraded_factor": (2, 50),
-    "normal_shape": (0.3, 10),
-    "degraded_shape": (1, 10),
-}
 MARGIN, EQUAL = 0.01, 0.001
+"""Mean misses that differ by less than `EQUAL` count as the same quality."""
 PATIENCE = 20
 """Evolution is stopped at this many times the calibration's time."""
 
 
-def exact_score(system: mspi.System) -> Callable:
+def score(objective: Objective, population: jax.Array, cap: float) -> jax.Array:
     """For a population in columns: the mean miss within the cap, and else 1 plus the excess."""
-    errors = mspi.SmoothErrors(system)
-
-    def score(logs: jax.Array, cap: float) -> jax.Array:
-        rows = jnp.exp(logs).reshape(len(system.modes), -1)
-        recipes = {
-            mode.name: mspi.Recipe("mixture", **dict(zip(RANGES, row, strict=True)))
-            for mode, row in zip(system.modes, rows, strict=True)
-        }
-        alarms, miss = errors(mspi.PriorSet("trial", modes=recipes), None, margin=MARGIN)
-        return jnp.where(alarms <= cap, miss, 1 + alarms - cap)
-
-    return jax.jit(jax.vmap(score, in_axes=(1, None)))
+    points = population.reshape(-1, 4, population.shape[1]).swapaxes(1, 2)
+    [(alarms, misses)] = objective.rates(points, None)
+    alarms, misses = alarms.mean(axis=0), misses.mean(axis=0)
+    return jnp.where(alarms <= cap, misses, 1 + alarms - cap)
 
 
 def evolve(
-    score: Callable, modes: int, cap: float, goal: float, seconds: float
-) -> tuple[OptimizeResult, float]:
-    """The result, and the seconds after which it first reached the goal."""
-    began, level = time.perf_counter(), math.inf
-
-    def out_of_time(intermediate_result: OptimizeResult) -> bool:
-        nonlocal level
-        spent = time.perf_counter() - began
-        level = min(level, spent if intermediate_result.fun <= goal else math.inf)
-        return spent > seconds
-
-    result = differential_evolution(
-        lambda logs: np.asarray(score(logs, cap)),
-        np.log(list(RANGES.values()) * modes),
+    systems: Sequence[mspi.System], rules: mspi.Rules, cap: float, shared: bool, patience: float
+) -> tuple[float, float]:
+    """The mean miss that evolution reaches, by the exact method, and its seconds."""
+    model = Model(systems, "separate", mspi.Thresholds(), MID_WHITE, rules, 1e-3, 0)
+    search = Search(model, {}, "mixture", cap, MARGIN, 1, shared)
+    kernel: Callable = partial(tuned_jit(score, KERNEL), jax.device_put(search.objective))
+    size = 4 * len(search.objective.space.log_ranges)
+    kernel(np.zeros((size, 15 * size)), cap).block_until_ready()
+    began = time.perf_counter()
+    found = differential_evolution(
+        lambda population: np.asarray(kernel(population, cap)),
+        [(-1, 1)] * size,
         rng=0,
         polish=False,
         vectorized=True,
         updating="deferred",
-        callback=out_of_time,
+        callback=lambda *_: time.perf_counter() - began > patience,
     )
-    return result, level
+    seconds = time.perf_counter() - began
+    values = search.objective.space.values(found.x.reshape(-1, 1, 4))[:, 0]
+    solved = search.solve([search.prior_set("evolved", values)])
+    return float(np.mean([search.figures(each).mean_miss for each in solved])), seconds
 
 
-def against_evolution(title: str, system: mspi.System, caps: tuple[float, ...]) -> None:
-    family = partial(mspi.calibrate, system, family="mixture", margin=MARGIN)
-    score, modes, ratios = exact_score(system), len(system.modes), []
-    _, first = timed(partial(family, max_false_positive=caps[0]))
-    evolve(score, modes, caps[0], goal=0, seconds=0)
-    print(f"\n{title} (the first call, with compilation: {first:.1f} s)")
-    print("   cap   limit  mean miss  seconds   evolution: mean miss  seconds   level")
-    for cap in caps:
-        calibrate = partial(family, max_false_positive=cap)
-        row, ours = calibrate().row(), race({"ours": calibrate}, rounds=3)["ours"]
-        goal = row["mean_miss"] + EQUAL
-        (rival, level), theirs = timed(evolve, score, modes, cap, goal, PATIENCE * ours)
-        ratios.append(theirs / ours)
-        print(
-            f"{cap:6g} {row['limit']:7.4f} {row['mean_miss']:10.4f} {ours:8.2f}",
-            f"{rival.fun:22.4f} {theirs:8.2f} {level:7.2f}",
-            "" if rival.success else "(out of time)",
-        )
-    print(f"evolution's time, median: {verdict(float(np.median(ratios)), least=5)}")
-
-
-def large_system() -> None:
-    cni = mspi.compare(plant(40), "cni").summary.row()
-    calibrate = partial(mspi.calibrate, plant(40), family="mixture")
-    result, seconds = timed(partial(calibrate, max_false_positive=cni["false_positive"]))
-    figures = "false positives {false_positive:.4f}, mean miss {mean_miss:.4f}"
-    print(f"\n40 modes, cni: {figures.format(**cni)}; estimated limit {cni['limit']:.3f}")
-    print(f"calibrated in {seconds:.0f} s: {figures.format(**result.row())}")
+def against_evolution(
+    title: str, systems: list[mspi.System], rules: mspi.Rules, cap: float, shared: bool = False
+) -> float:
+    terms = {"family": "mixture", "max_false_positive": cap, "margin": MARGIN, "rules": rules}
+    calibrate = partial(mspi.calibrate, systems, **terms, shared=shared)
+    result, first = timed(calibrate)
+    row, ours = result.row(), race({"ours": calibrate}, rounds=1)["ours"]
+    runs = [systems] if shared else [[system] for system in systems]
+    misses, seconds = np.array(
+        [evolve(each, rules, cap, shared, PATIENCE * ours) for each in runs]
+    ).T
+    quality = "met" if row["mean_miss"] <= misses.mean() + EQUAL else "MISSED"
+    stopped = " (stopped)" if seconds.max() > PATIENCE * ours else ""
+    print(
+        f"{title}, cap {cap:g}: limit {row['limit']:.4f}; ours {row['mean_miss']:.4f} in "
+        f"{ours:.2f} s ({first:.0f} s with compilation); evolution {misses.mean():.4f} in "
+        f"{seconds.sum():.2f} s{stopped}; quality {quality}"
+    )
+    return seconds.sum() / ours
 
 
 def main() -> None:
     jax.config.update("jax_enable_x64", True)
     print(describe_machine())
-    against_evolution("Diesel generator train", mspi.example_system(), (0.05, 0.1, 0.1875))
-    against_evolution("Synthetic, 3 modes", plant(3, 1), (0.1,))
-    against_evolution("Synthetic, 6 modes", plant(6, 2), (0.1,))
-    large_system()
+    none, rules, fleet = mspi.Rules(), mspi.Rules.regulator(), diesel_fleet()
+    ratio = against_evolution("30 systems, each for itself", fleet, rules, 0.05)
+    print("  evolution's time:", verdict(ratio, least=5))
+    ratio = against_evolution("One system of 12 modes", [plant(12)], none, 0.1)
+    print("  evolution's time:", verdict(ratio, least=5))
+    ratio = against_evolution("30 systems, shared", fleet, rules, 0.05, shared=True)
+    print(f"  evolution's time: {ratio:.3g} times")
+    for cap in (0.05, 0.1, 0.1875):
+        ratio = against_evolution("Diesel train", [mspi.example_system()], none, cap)
+        print(f"  evolution's time: {ratio:.3g} times")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Reading a log of a million rows, against the release, and how the time grows with the rows."""
+"""Reading a log of a million rows, and how the time grows with the rows."""
 
 import os
 import subprocess
@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from timing import describe_machine, release_tree, verdict
+from timing import describe_machine, older_tree, verdict
 
 from mspi_jax import limits
 
@@ -27,7 +27,7 @@ print(time.process_time() - began, len(log.times), log.times.sum())
 
 
 def logs(rows: int) -> dict[str, tuple[str, str]]:
-    """For each kind of log, the text that the release reads, and the text that this tree does."""
+    """For each kind of log, its text under our own headings, and the text that is timed."""
     rng = np.random.default_rng(0)
     ages = rng.uniform(1, 9_000, rows - 1 - SYSTEMS).round(2)
     owners = rng.integers(SYSTEMS, size=len(ages))
@@ -69,15 +69,15 @@ def main(rounds: int = ROUNDS) -> None:
             old, new, tenth = (Path(folder, f"{name} {i}.csv") for i in range(3))
             for path, text in zip((old, new, tenth), (*texts, tenths[name][1]), strict=True):
                 path.write_text(text)
-            entries = ((Path(release_tree()), old), (TREE, new), (TREE, tenth))
+            # An older commit may know only our own headings, so it reads the plain text.
+            entries = ((older_tree() or TREE, old), (TREE, new), (TREE, tenth))
             laps = [[read(*entry) for entry in entries] for _ in range(rounds)]
             (before, expected), (now, found), (small, _) = map(min, zip(*laps, strict=True))
             if found != expected:
-                raise SystemExit(f"{name}: the release reads {expected}, and this tree {found}")
-            print(
-                f"{name}: {now:.2f} s against the release's {before:.2f} s, "
-                f"{verdict(now / before, most=1.5)}; {now / small:.1f} times a tenth of the rows"
-            )
+                raise SystemExit(f"{name}: {found} was read, but {expected} from the plain text")
+            print(f"{name}: {now:.2f} s, which is {now / small:.1f} times a tenth of the rows")
+            if older_tree():
+                print(f"  against the older commit: {verdict(now / before, most=1.5)}")
 
 
 if __name__ == "__main__":

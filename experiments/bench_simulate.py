@@ -1,4 +1,4 @@
-"""Histories a second, with five priors, against other ways to simulate and against the release.
+"""Histories a second, with five priors, against other ways to simulate.
 
 `mspi.compare` is timed whole, its priors and tables included; the others are given theirs. The
 strongest baselines are also set against our kernels alone, on the same tables and histories.
@@ -22,8 +22,8 @@ from timing import (
     MSPI,
     describe_machine,
     instruction_set,
+    older_tree,
     race,
-    release_tree,
     run_process,
     verdict,
 )
@@ -34,14 +34,14 @@ from mspi_jax.engines.sampling import Sums
 from mspi_jax.engines.simulate import colour_counter
 
 LANES = 2**12
-NUMPY, OURS, RELEASED = "NumPy, library samplers, one core", "mspi-jax", "the release"
+NUMPY, OURS, OLDER = "NumPy, library samplers, one core", "mspi-jax", "the older commit"
 KERNELS = "mspi-jax, given its tables"
 CEILING = "generator alone, a word for each mode"
 STRONG = {
     "NumPy, our algorithm": strong.in_numpy,
     "Numba, our algorithm": strong.in_numba(),
 }
-_RELEASE_SCRIPT = """
+_OLDER_SCRIPT = """
 import jax, time
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_num_cpu_devices", {cores})
@@ -85,12 +85,12 @@ def with_kernels(plans: list[strong.Plan], histories: int) -> baselines.Counts:
     return strong.run(kernel, plans, histories, threads=1)  # XLA uses every core by itself.
 
 
-def release_seconds(modes: int | None, scenario: str | None, size: int) -> float:
+def older_seconds(modes: int | None, scenario: str | None, size: int) -> float:
     system = modes and f"plant({modes})"
-    script = _RELEASE_SCRIPT.format(cores=CORES, system=system, scenario=scenario, size=size)
+    script = _OLDER_SCRIPT.format(cores=CORES, system=system, scenario=scenario, size=size)
     environment = os.environ | {"PYTHONPATH": str(Path(__file__).parent)}
     command = sys.executable, "-c", script
-    return float(subprocess.check_output(command, cwd=release_tree(), env=environment))
+    return float(subprocess.check_output(command, cwd=older_tree(), env=environment))
 
 
 def measure(modes: int | None, scenario: str | None, slow: int, fast: int) -> dict[str, float]:
@@ -124,7 +124,8 @@ def measure(modes: int | None, scenario: str | None, slow: int, fast: int) -> di
 
     seconds = race({name: entry for name, (_, entry) in entries.items()}, rounds=5)
     rates = {name: scenarios * size / seconds[name] for name, (size, _) in entries.items()}
-    rates[RELEASED] = scenarios * (fast // 8) / release_seconds(modes, scenario, fast // 8)
+    if older_tree():
+        rates[OLDER] = scenarios * (fast // 8) / older_seconds(modes, scenario, fast // 8)
     print(f"\n{len(system.modes)} modes, {scenario or 'every scenario'}")
     print(f"{'':40}{'million/s':>10}{'ours to it':>12}")
     for name, rate in rates.items():
@@ -154,15 +155,13 @@ def main() -> None:
     print(describe_machine())
     ratios = measure(None, None, 2**21, 2**27)
     print("against NumPy:", verdict(ratios[NUMPY], least=20))
-    print("against the release:", verdict(ratios[RELEASED], least=1))
     ratios = measure(40, "baseline", 2**20, 2**27)
     print("against NumPy:", verdict(ratios[NUMPY], least=8))
-    print("against the release:", verdict(ratios[RELEASED], least=1.5))
     measure(40, None, 2**15, 2**23)
     if instruction_set() == "AVX-512":
         flags = os.environ.get("XLA_FLAGS", "") + " --xla_cpu_max_isa=AVX2"
         subprocess.run(
-            [sys.executable, __file__], env=os.environ | {"XLA_FLAGS": flags}, check=True
+            [sys.executable, *sys.argv], env=os.environ | {"XLA_FLAGS": flags}, check=True
         )
 
 

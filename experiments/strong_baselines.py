@@ -16,8 +16,9 @@ import mspi_jax as mspi
 from mspi_jax.engines import simulate
 from mspi_jax.engines.sampling import Sums, Swaps
 from mspi_jax.index.applied import AppliedPriors
-from mspi_jax.index.cases import Subject, build_cases
-from mspi_jax.index.problem import Cuts
+from mspi_jax.index.counts import changed
+from mspi_jax.index.grading import Grading
+from mspi_jax.model.cases import Request, plan_cases, tabulate
 
 _BATCH = 2**14
 
@@ -31,19 +32,24 @@ class Plan(NamedTuple):
 
 def plans(system: mspi.System, scenarios: set[str] | None = None) -> list[Plan]:
     applied = AppliedPriors([system], [mspi.PriorSet(name, mspi.Recipe(name)) for name in PRIORS])
-    [case] = build_cases(applied, [Subject(system, DEGRADED, {})], "separate", scenarios)
-    problem, cuts = case.problem, Cuts.of(mspi.Thresholds(), mspi.Rules())
+    thresholds, request = mspi.Thresholds(), Request(system, {}, DEGRADED, mspi.Rules())
+    cases, _ = plan_cases(applied.mode_table, [request], "separate", scenarios, thresholds)
+    [case], _ = tabulate(cases, applied)
+    terms, problem = (
+        case.counts.terms,
+        (case.index, case.counts, Grading.of(thresholds, mspi.Rules())),
+    )
 
     def plan(scenario: int, swapped: list[int]) -> Plan:
-        groups = simulate.sampling_groups([t.laws[t.choice[scenario]] for t in problem.laws])
-        tables = simulate.sums_sampler(problem, groups, cuts, (0, scenario), swapped)
+        groups = simulate.sampling_groups([term.laws[term.choice[scenario]] for term in terms])
+        tables = simulate.sums_sampler(*problem, groups, (0, scenario), swapped)
         return Plan(tables, [scenario, *swapped])
 
     shared = plan(0, []).tables.groups.used > 1
-    swapped = np.flatnonzero(problem.changed.sum(axis=0) == 1).tolist() if shared else []
+    swapped = np.flatnonzero(changed(terms).sum(axis=0) == 1).tolist() if shared else []
     return [
         plan(0, swapped),
-        *(plan(s, []) for s in range(1, problem.scenarios) if s not in swapped),
+        *(plan(s, []) for s in range(1, case.counts.scenarios) if s not in swapped),
     ]
 
 

@@ -1,5 +1,6 @@
 """What the benchmarks share: clocks, whole processes, and how a ratio is judged."""
 
+import argparse
 import atexit
 import os
 import platform
@@ -10,14 +11,13 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Mapping
-from functools import lru_cache
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-RELEASE = "d34d956"
 ROOT = Path(__file__).parents[1]
 MSPI = (sys.executable, "-m", "mspi_jax")
 
@@ -73,12 +73,16 @@ def verdict(ratio: float, *, least: float = 0.0, most: float = float("inf")) -> 
     return f"{ratio:.3g} times (target {target}: {'met' if least <= ratio <= most else 'MISSED'})"
 
 
-@lru_cache
-def release_tree() -> Path:
-    """The source of the release that the targets are set against, from this clone's history."""
-    folder = Path(tempfile.mkdtemp(prefix="mspi-release-"))
+@cache
+def older_tree() -> Path | None:
+    """The source of the commit that `--against` names, from this clone's history, if one is."""
+    parser = argparse.ArgumentParser()
+    parser.add_argument("--against", metavar="COMMIT", help="also time this older commit")
+    if (commit := parser.parse_known_args()[0].against) is None:
+        return None
+    folder = Path(tempfile.mkdtemp(prefix="mspi-older-"))
     atexit.register(shutil.rmtree, folder)
-    command = "git", "-C", ROOT, "archive", RELEASE, "mspi_jax"
+    command = "git", "-C", ROOT, "archive", commit, "mspi_jax"
     packed = subprocess.run(command, check=True, capture_output=True).stdout
     subprocess.run(("tar", "-x", "-C", folder), input=packed, check=True)
     return folder
