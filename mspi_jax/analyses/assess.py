@@ -1,5 +1,6 @@
 """`assess`: the index and its colour from observed failures, under each prior."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,7 +15,7 @@ from mspi_jax.index.observed import Tally
 from mspi_jax.index.ranges import PriorRange
 from mspi_jax.index.rules import NO_RULES, Rules, check_rules
 from mspi_jax.numerics.devices import describe_devices
-from mspi_jax.plant.grades import Grader
+from mspi_jax.plant.grades import Grader, other_colours
 from mspi_jax.precision import require_float64
 from mspi_jax.results import Row, Table
 
@@ -31,6 +32,7 @@ class Assessment(IndexResult):
     band: float | None
     contamination: float | None = None
     _grader: Grader
+    _tallies: Sequence[Tally]
     _tolerance: float
 
     @cached_property
@@ -42,11 +44,22 @@ class Assessment(IndexResult):
         return self._true_index(self._tolerance)
 
     def _true_index(self, tolerance: float, *, first_only: bool = False) -> Table:
-        tallies = [Tally.of(number, each) for number, each in enumerate(self.systems)]
-        found = self._grader.true_index(tallies, tolerance, first_only=first_only)
+        found = self._grader.true_index(self._tallies, tolerance, first_only=first_only)
         return Table(
-            tuple(self._grader.labels[t.system] | row for t in tallies for row in found[t])
+            tuple(self._grader.labels[t.system] | row for t in self._tallies for row in found[t])
         )
+
+    @cached_property
+    def _alternatives(self) -> Table:
+        """The rows whose colour would change if every one of the regulator's rules were on."""
+        ruled = self._grader.under_all_rules(self._tallies)
+        pairs = zip(self.systems, self._tallies, strict=True)
+        by_name = {(each.unit, each.name): ruled.get(tally, {}) for each, tally in pairs}
+        found: list[Row] = []
+        for row in self:
+            own = by_name[row.get("unit", ""), row.get("system", "")]
+            found += other_colours(row, own, "--regulator")
+        return Table(tuple(found))
 
 
 def assess(
@@ -109,6 +122,7 @@ def assess(
         contamination=contamination,
         rules=rules,
         _grader=grader,
+        _tallies=tallies,
         _tolerance=arguments.check_tolerance(tolerance),
         _applied=applied,
     )

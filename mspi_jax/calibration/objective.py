@@ -9,7 +9,8 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from mspi_jax.calibration.search_space import Points, SearchSpace
 from mspi_jax.index.grading import Grading
-from mspi_jax.model.batches import Stack, fleet_cells, stack_lists
+from mspi_jax.model.batches import Stack, stack_lists
+from mspi_jax.model.cases import fleet_cells
 from mspi_jax.model.pure import Model
 from mspi_jax.numerics.arrays import take
 

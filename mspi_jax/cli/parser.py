@@ -80,7 +80,7 @@ def build_parser() -> argparse.ArgumentParser:
         own = add(command.name, command.summary)
         command.add_arguments(own)
         group = _add_output(own, to_file=not command.writes)
-        # `sweep` and `update` have no --table, and their one table takes the command's name.
+        # `update` has no --table, and its one table takes the command's name.
         tables = [name for a in own._actions if a.dest == "table" for name in a.choices or ()]
         own.set_defaults(table_names=tables or [command.name])
         if command.brief:

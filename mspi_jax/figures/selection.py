@@ -5,7 +5,7 @@ from itertools import islice
 from typing import NoReturn
 
 from mspi_jax.errors import InputError
-from mspi_jax.index.arguments import SYSTEM_COLUMNS
+from mspi_jax.index.arguments import SYSTEM_COLUMNS, system_name
 from mspi_jax.index.colours import COLOURS
 from mspi_jax.index.system import full_name
 from mspi_jax.results import Row, Table
@@ -86,8 +86,7 @@ def scenario_panels(table: Table) -> dict[str, Table]:
 def heading(shown: Table, *more: str) -> str:
     """Which system and treatment a figure shows, and what `more` there is to say."""
     row = shown.rows[0]
-    system = full_name(row.get("unit"), row.get("system"))
-    return ", ".join(filter(None, [system, f"{row['treatment']} treatment", *more]))
+    return ", ".join(filter(None, [system_name(row), f"{row['treatment']} treatment", *more]))
 
 
 def panels_heading(shown: Table, panels: dict[str, Table]) -> str:

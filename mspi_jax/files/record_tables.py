@@ -50,7 +50,6 @@ OBSERVED = _wanted(("period", "mode"), ("observed", "exposure"), ("component", "
 USE = _wanted(("period", "component"), ("demands", "run_hours"), ("item",))
 OUT_OF_SERVICE = _wanted(("period", "planned", "unplanned"), (), ("mode", "train", "component"))
 CRITICAL = _wanted(("period", "critical_hours"), (), ())
-_KINDS = (OBSERVED, USE, OUT_OF_SERVICE, CRITICAL)
 _ANY = Wanted(("period",), [*_USUAL, "baseline"], _USUAL)
 
 _FORMS = (

@@ -46,7 +46,7 @@ class GradedWindows:
         self.worths = self._worths(terms, terms.failures, self.contributions)
         self.components = [tally.components(priors.mode_table, rules) for tally in tallies]
         tripped = [any(each.room < 0 for each in own) for own in self.components]
-        self.least_colour = np.array(tripped, int)
+        self._tripped = np.array(tripped, bool)
 
         self.grading = Grading.of(thresholds, rules)
         self._cuts = np.array([-np.inf, *self.grading.cuts[0], np.inf])
@@ -146,7 +146,7 @@ class GradedWindows:
         column, worth_column = (np.r_[0, each][:, None] for each in (contributions, worths))
         capped = self.rules.risk_cap is not None
         index = Index(column, worth_column if capped else None, self.uai[:, None])
-        return add_up(index, HistoryBatch(self.terms.cells, self.least_colour > 0))
+        return add_up(index, HistoryBatch(self.terms.cells, self._tripped))
 
     def _graded(self, totals: Totals) -> tuple[Values, Int[np.ndarray, " rows"]]:
         value, colour = grade(totals, self.grading)

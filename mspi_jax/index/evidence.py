@@ -14,6 +14,7 @@ from mspi_jax.index.observed import PerTally, Tally
 from mspi_jax.index.ranges import PriorRange
 from mspi_jax.index.rules import rounded
 from mspi_jax.numerics.roots import bisect
+from mspi_jax.numerics.special import logistic
 from mspi_jax.results import Row, Table
 
 WIDEST_BAND = 0.9
@@ -27,15 +28,19 @@ _rank = COLOURS.index
 
 
 def range_rows(
-    graded: GradedWindows, applied: AppliedPriors, labels: Sequence[Row], around: PriorRange
+    graded: GradedWindows,
+    tallies: Sequence[Tally],
+    applied: AppliedPriors,
+    labels: Sequence[Row],
+    around: PriorRange,
 ) -> tuple[dict[Tally, Row], list[str]]:
-    """For each window, the range over the priors `around` its own, and notes where it has none.
+    """For each of the `tallies`, the range over the priors `around` its own, or else a note.
 
     `labels` are those of each system in the mode table.
     """
     columns = "index_low", "index_high", "colour_low", "colour_high", f"critical_{around.kind}"
     rows, notes, ranged = {}, [], []
-    for tally in graded.terms.tallies:
+    for tally in tallies:
         rows[tally] = dict.fromkeys(columns)
         terms = applied.mode_table.terms(tally.system, graded.treatment)
         if problem := applied.no_range(graded.priors, terms, around.kind):
@@ -111,7 +116,7 @@ def _unsettling_size(graded: GradedWindows, around: PriorRange) -> PerTally:
         size: Callable[[PerTally], PerTally]
         size, inside, outside = np.square, 0.0, math.sqrt(max(around.size, WIDEST_BAND))
     else:
-        size, inside, outside = _share, -_WIDEST_LOG_ODDS, _WIDEST_LOG_ODDS
+        size, inside, outside = logistic, -_WIDEST_LOG_ODDS, _WIDEST_LOG_ODDS
 
     known: dict = {}
 
@@ -123,7 +128,3 @@ def _unsettling_size(graded: GradedWindows, around: PriorRange) -> PerTally:
     found = leaves(high)
     steps = _BISECTIONS[around.kind] if found.any() else 0
     return np.where(found, size(bisect(leaves, low, high, steps).high), np.inf)
-
-
-def _share(log_odds: PerTally) -> PerTally:
-    return 1 / (1 + np.exp(-log_odds))

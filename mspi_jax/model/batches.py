@@ -12,7 +12,6 @@ from mspi_jax.engines.factors import Plan
 from mspi_jax.engines.fourier import colour_bounds
 from mspi_jax.engines.listing import Listed
 from mspi_jax.index.grading import Grading, Index
-from mspi_jax.model.cases import Case, CellList
 from mspi_jax.numerics.arrays import Held, stack_padded
 
 _MOST_PADDING = 4
@@ -59,13 +58,6 @@ class Stack(NamedTuple):
         """`function(index, work)` of one system after another, which bounds the memory."""
         tables = jax.tree.map(lambda table: jnp.pad(table, ((1, 0), (0, 0)))[self.cells], index[:2])
         return jax.lax.map(lambda own: function(Index(*own[0]), own[1]), (tables, self.work))
-
-
-def fleet_cells(cases: Sequence[Case]) -> tuple[CellList, list[Int[np.ndarray, " _cells"]]]:
-    """The cells of all cases end to end, and the numbers that each case's have among them."""
-    cells = CellList(*map(np.concatenate, zip(*(case.cells for case in cases), strict=True)))
-    ends = np.cumsum([len(case.cells.rows) for case in cases])
-    return cells, np.split(np.arange(ends[-1]), ends[:-1])
 
 
 def stack_lists(

@@ -203,6 +203,13 @@ def _check_true_index(
     return frozenset(green), notes
 
 
+def fleet_cells(cases: Sequence[Case]) -> tuple[CellList, list[Int[np.ndarray, " _cells"]]]:
+    """The cells of all cases end to end, and the numbers that each case's have among them."""
+    cells = CellList(*map(np.concatenate, zip(*(case.cells for case in cases), strict=True)))
+    ends = np.cumsum([len(case.cells.rows) for case in cases])
+    return cells, np.split(np.arange(ends[-1]), ends[:-1])
+
+
 def index_of(contributions: Float[Any, "cells priors"], cells: CellList, capped: bool) -> Index:
     """The index with these contributions, and with each failure's worth if the cap needs that."""
     if not capped:
@@ -262,8 +269,7 @@ def _columns(priors: ModePriors, cases: list[Case]) -> dict[Case, Float[np.ndarr
     """Each case's contributions. A cell that several cases share is computed once."""
     if not cases:
         return {}
-    rows, failures = map(np.concatenate, zip(*(case.cells for case in cases), strict=True))
+    (rows, failures), numbers = fleet_cells(cases)
     _, first, again = np.unique(rows * 2**40 + failures, return_index=True, return_inverse=True)
     values = priors.contributions(rows[first], failures[first])[again]
-    ends = np.cumsum([len(case.cells.rows) for case in cases])
-    return dict(zip(cases, np.split(values, ends[:-1]), strict=True))
+    return {case: values[own] for case, own in zip(cases, numbers, strict=True)}

@@ -14,6 +14,7 @@ from mspi_jax.index.grading import Grading
 from mspi_jax.index.warning import Suspects
 from mspi_jax.model.cases import Case
 from mspi_jax.model.runs import Run, run_jobs
+from mspi_jax.numerics.special import logistic
 from mspi_jax.results import Row, Table
 
 WARNING = "warning"
@@ -67,7 +68,7 @@ def matching_level(
     low, high = -_WIDEST_LOG_ODDS, _WIDEST_LOG_ODDS
     for _ in range(_PASSES):
         log_odds = np.linspace(low, high, _LEVELS)
-        levels = 1 / (1 + np.exp(-log_odds))
+        levels = logistic(log_odds)
         job = alarm_job(own, thresholds, window, periods, run, suspects, levels)
         [[(_, started, *_, green)]] = run_jobs([job], run, levels.tolist())
         wanted, *alarms = 1 - green / started.clip(1)
@@ -82,7 +83,7 @@ def matching_level(
         above = int(np.clip(np.sum(np.array(alarms) > wanted), 1, _LEVELS - 1))
         low, high = log_odds[above - 1 : above + 1]
     # Rounded, so that giving the level again gives the same rows.
-    return float(f"{1 / (1 + np.exp(-high)):.{4 if high < 4 else 9}g}")
+    return float(f"{logistic(high):.{4 if high < 4 else 9}g}")
 
 
 def alarm_rows(case: Case, counts: AlarmCounts) -> Iterator[Row]:

@@ -28,8 +28,8 @@ from mspi_jax.index.grading import Grading, Index
 from mspi_jax.index.mode_table import ModeTable
 from mspi_jax.index.rules import Rules, check_rules
 from mspi_jax.index.system import System
-from mspi_jax.model.batches import Stack, fleet_cells, stack_lists, stack_plans
-from mspi_jax.model.cases import Case, Request, index_of, plan_cases
+from mspi_jax.model.batches import Stack, stack_lists, stack_plans
+from mspi_jax.model.cases import Case, Request, fleet_cells, index_of, plan_cases
 from mspi_jax.numerics.arrays import traced
 from mspi_jax.precision import require_float64
 

@@ -10,6 +10,7 @@ import numpy as np
 from mspi_jax.engines.limit import Limit, neyman_pearson
 from mspi_jax.index.arguments import SYSTEM_COLUMNS, prefix
 from mspi_jax.index.colours import COLOURS
+from mspi_jax.index.rules import is_additive
 from mspi_jax.model.cases import Case
 from mspi_jax.model.solver import METHOD_NAMES, Solved, by_case
 from mspi_jax.model.verdict import fleet_figures, fleets
@@ -26,7 +27,7 @@ def colour_rows(solved: Solved, *, ranged: bool = False, true_index: bool = Fals
     for (name, scenario), chances, error in zip(
         case.scenarios.items(), probabilities, errors, strict=True
     ):
-        last: Row = dict(method) if rules.risk_cap is not None or rules.backstop else {}
+        last: Row = {} if is_additive(rules) else dict(method)
         if true_index:
             last["true_index"] = scenario.true_index
         for column, prior in enumerate(case.priors):

@@ -21,6 +21,11 @@ _SINE = [(-1) ** n * math.tau ** (2 * n + 1) / math.factorial(2 * n + 1) for n i
 """The Taylor series of sin(2πx), which is right to 3e-16 up to a quarter turn."""
 
 
+def logistic(log_odds: Any) -> Any:
+    """The probability that has these log odds, in NumPy."""
+    return 1 / (1 + np.exp(-log_odds))
+
+
 def sine_of_turns(turns: Array) -> Array:
     """sin(2π turns), up to a quarter turn either way. XLA's own is not vectorised in float64."""
     return turns * reduce(lambda total, term: total * turns**2 + term, reversed(_SINE))

@@ -57,7 +57,7 @@ class Grader(WindowGrader):
                 for place, tally in enumerate(chosen):
                     grades.modes[tally][series] = [batch.labels | r for r in margins.rows(place)]
             if around and (chosen := [tally for tally in batch.terms.tallies if tally in ranges]):
-                rows, remarks = range_rows(batch.only(chosen), self.applied, self.labels, around)
+                rows, remarks = range_rows(batch, chosen, self.applied, self.labels, around)
                 notes += remarks
                 for tally, row in rows.items():
                     ranges[tally][series] = row

@@ -2,14 +2,11 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import lru_cache
 
 from mspi_jax.analyses.assess import Assessment
 from mspi_jax.errors import ConvergenceError
 from mspi_jax.index.arguments import SYSTEM_COLUMNS
-from mspi_jax.index.observed import Tally
 from mspi_jax.index.ranges import PriorRange
-from mspi_jax.plant.grades import other_colours
 from mspi_jax.results import Row, Table
 from mspi_jax.views import grades, ranges, true_index
 from mspi_jax.views.view import Cell, Grid, Picture, View, fitted
@@ -43,7 +40,7 @@ def view(result: Assessment) -> View:
 
 
 def first_screen(result: Assessment) -> View:
-    tables = [result, result.modes, _under_all_rules(result)]
+    tables = [result, result.modes, result._alternatives]
     table, modes, ruled = grades.respelled(tables, grades.short)
     single = len(result.systems) == 1
     answer = [
@@ -73,26 +70,11 @@ def pictures(result: Assessment) -> Iterator[Picture]:
 def cautions(result: Assessment) -> list[str]:
     """Where a rule changes a colour or would, the priors disagree, or the counts conflict."""
     return [
-        *grades.alternatives(_under_all_rules(result), result, result.rules),
+        *grades.alternatives(result._alternatives, result, result.rules),
         *grades.rule_changes(result),
         *grades.disagreements(result),
         *grades.conflicts(result.modes),
     ]
-
-
-@lru_cache(maxsize=1)
-def _under_all_rules(result: Assessment) -> Table:
-    """The rows whose colour would change if every one of the regulator's rules were on."""
-    tallies = [Tally.of(number, each) for number, each in enumerate(result.systems)]
-    ruled = result._grader.under_all_rules(tallies)
-    by_name = {
-        (s.unit, s.name): ruled.get(t, {}) for s, t in zip(result.systems, tallies, strict=True)
-    }
-    found: list[Row] = []
-    for row in result:
-        own = by_name[row.get("unit", ""), row.get("system", "")]
-        found += other_colours(row, own, "--regulator")
-    return Table(tuple(found))
 
 
 def _around(result: Assessment) -> PriorRange | None:
