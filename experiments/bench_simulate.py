@@ -37,9 +37,11 @@ LANES = 2**12
 NUMPY, OURS, OLDER = "NumPy, library samplers, one core", "mspi-jax", "the older commit"
 KERNELS = "mspi-jax, given its tables"
 CEILING = "generator alone, a word for each mode"
+BY_PATTERN = "Numba, our algorithm, tallying patterns"
 STRONG = {
     "NumPy, our algorithm": strong.in_numpy,
     "Numba, our algorithm": strong.in_numba(),
+    BY_PATTERN: strong.in_numba(by_pattern=True),
 }
 _OLDER_SCRIPT = """
 import jax, time
@@ -112,7 +114,7 @@ def measure(modes: int | None, scenario: str | None, slow: int, fast: int) -> di
         if numba := baselines.numba_simulator():
             entries["Numba, library samplers"] = slow, partial(numba, tables, slow)
     for name, kernel in STRONG.items():
-        if kernel:
+        if kernel and (name != BY_PATTERN or plans[0].tables.groups.used == 1):
             entries[name] = middle, partial(strong.run, kernel, plans, middle, CORES)
     entries[KERNELS] = middle, partial(with_kernels, plans, middle)
     exact = mspi.compare(system, **chosen).to_dataframe()["green"].to_numpy()

@@ -14,6 +14,7 @@ from baselines import CUTS, DEGRADED, PRIORS, Counts
 
 import mspi_jax as mspi
 from mspi_jax.engines import simulate
+from mspi_jax.engines.patterns import PatternTally, find_patterns
 from mspi_jax.engines.sampling import Sums, Swaps
 from mspi_jax.index.applied import AppliedPriors
 from mspi_jax.index.counts import changed
@@ -112,8 +113,11 @@ def in_numpy(tables: Sums, thread: int, histories: int) -> np.ndarray:
     return _coloured(tally, tables) if used == 1 else above
 
 
-def in_numba() -> Kernel | None:
-    """With our generator, vectorised, which is faster than Numba's own. None without Numba."""
+def in_numba(*, by_pattern: bool = False) -> Kernel | None:
+    """With our generator, vectorised, which is faster than Numba's own. None without Numba.
+
+    A system in one group is tallied by outcome, or else `by_pattern`, as the engine does it.
+    """
     try:
         import numba
     except ImportError:
@@ -216,7 +220,29 @@ def in_numba() -> Kernel | None:
                     count(above[1 + swap], changed)
         return tally, above
 
+    @compiled
+    def tally_patterns(table: PatternTally, thread: int, histories: int) -> np.ndarray:
+        entries, mask, bits = table.entries, table.mask.item(), table.bits.item()
+        words, tally = np.empty(2 * lanes, u32), np.zeros(2**16, np.int32)
+        for first in range(0, histories // 2, lanes):
+            fill(words, table.keys[0], thread, first)
+            for i in range(lanes // 2):
+                number = 0
+                for part in range(4):
+                    word = words[part * (lanes // 2) + i]
+                    entry = entries[word & mask]
+                    found = u32(entry >> bits) if (word | mask) < entry else entry
+                    number = number << 4 | found & ((1 << bits) - 1)
+                tally[np.uint16(number)] += 1
+        return tally
+
     def kernel(tables: Sums, thread: int, histories: int) -> np.ndarray:
+        if by_pattern:
+            values = tables.values[: tables.groups.aliases.mask[0] + 1]
+            patterns, pattern_of = find_patterns(CUTS.searchsorted(values).astype(np.int8)[None])
+            table = PatternTally.of(tables.groups, pattern_of)
+            seen = table.histories(tally_patterns(table, thread, histories))[: patterns.shape[1]]
+            return np.stack([seen @ (patterns > each) for each in range(3)], axis=1)
         tally, above = draw(tables.groups, tables.values, tables.swaps, thread, histories)
         return _coloured(tally, tables) if tables.groups.used == 1 else above
 

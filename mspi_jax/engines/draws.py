@@ -68,10 +68,23 @@ def stream_keys(stream: Stream, count: int) -> UInt32[np.ndarray, "count 2"]:
 
 
 class Batch(NamedTuple):
-    """Consecutive histories from the counter `first` on, and which of them belong to the range."""
+    """`size` consecutive histories from the counter `first` on.
+
+    Those from the place `begin` to before `end` belong to the range that is being counted.
+    """
 
     first: Int[Array, ""]
-    wanted: Bool[Array, " histories"]
+    size: int
+    begin: Int[Array, ""]
+    end: Int[Array, ""]
+
+    def wants(self, places: Int[Array, "*places"]) -> Bool[Array, "*places"]:
+        # Without a sign, a place before `begin` wraps round to a huge number.
+        return (places - self.begin).astype(jnp.uint32) < (self.end - self.begin).astype(jnp.uint32)
+
+    @property
+    def wanted(self) -> Bool[Array, " histories"]:
+        return self.wants(jnp.arange(self.size, dtype=jnp.int32))
 
     def words(self, keys: UInt32[Held, "keys 2"]) -> UInt32[Array, "keys histories"]:
         """With AVX2, a loop that reads a table is not vectorised, and Threefry inside one is five
@@ -79,7 +92,7 @@ class Batch(NamedTuple):
         """
 
         def pairs() -> UInt32[Array, "keys counters 2"]:
-            lanes = jnp.arange(len(self.wanted) // 2, dtype=jnp.uint32)[:, None]
+            lanes = jnp.arange(self.size // 2, dtype=jnp.uint32)[:, None]
             low = self.first.astype(jnp.uint32) + lanes
             high = (self.first >> 32).astype(jnp.uint32) + (low < lanes)
             even, odd = threefry(jnp.asarray(keys).T[..., None, None], high, low)
@@ -142,19 +155,13 @@ class Aliases(NamedTuple):
     ) -> Int[Array, "some histories"]:
         """The outcome of each word, in the table of its row."""
         first_column, mask, first_outcome = (gather(each, tables)[:, None] for each in self[1:])
-        return devices.apart(
-            lambda: (first_outcome + self.look_up(words, mask, first_column)).astype(jnp.int32)
-        )
 
-    def look_up(
-        self,
-        words: UInt32[Array, "*histories"],
-        mask: UInt32[Held, "*#histories"],
-        first_column: UInt32[Array, "*#histories"] | int = 0,
-    ) -> UInt32[Array, "*histories"]:
-        """Each word's outcome, numbered within the table that starts at `first_column`."""
-        entry = gather(self.entries, (first_column + (words & mask)).astype(jnp.int32))
-        return jnp.where((words | mask) < entry, words, entry) & mask
+        def outcomes() -> Int[Array, "some histories"]:
+            entry = gather(self.entries, (first_column + (words & mask)).astype(jnp.int32))
+            within_table = jnp.where((words | mask) < entry, words, entry) & mask
+            return (first_outcome + within_table).astype(jnp.int32)
+
+        return devices.apart(outcomes)
 
 
 def laid_out(tables: Sequence[np.ndarray]) -> np.ndarray:
@@ -177,14 +184,12 @@ def draw_range(
     """Count the `size` (up to 2^30) histories from `start` on. Devices take batches in turn."""
 
     def on_device(sampler: Sampler, start: Array, size: Array) -> Array:
-        places = jnp.arange(2 * counters, dtype=jnp.int32)
-
         def add_batch(turn: Array, counts: Array) -> Array:
             first = start // 2 + (turn * mesh.size + jax.lax.axis_index("histories")) * counters
             begin, end = (
                 (start + each - 2 * first).clip(0).astype(jnp.int32) for each in (0, size)
             )
-            return sampler.add(counts, Batch(first, (begin <= places) & (places < end)))
+            return sampler.add(counts, Batch(first, 2 * counters, begin, end))
 
         turns = -(-(size + start % 2) // (2 * counters * mesh.size))
         counts = jax.lax.fori_loop(0, turns, add_batch, sampler.empty())

@@ -108,7 +108,7 @@ class RollingWindows(NamedTuple):
         """Count the histories that have been green at every period so far, from period 0 on."""
         lineup, watch = self.lineup, self.watch
         _, length, registers = lineup.tables.shape
-        shape = registers, len(batch.wanted)
+        shape = registers, batch.size
 
         def move(step: Array, window: _Window) -> _Window:
             place = step % length

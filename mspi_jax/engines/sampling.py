@@ -19,8 +19,6 @@ from mspi_jax.numerics.arrays import Held, gather, row, with_row
 from mspi_jax.numerics.devices import apart
 from mspi_jax.numerics.folding import fold_rows
 
-MOST_TALLIED = 2**16
-
 _FIELD = 21
 """Bits for the count at one cut, which hold the largest batch. Three share one integer."""
 
@@ -44,22 +42,6 @@ class Groups(NamedTuple):
         return jax.lax.fori_loop(
             0, self.used, lambda at, drawn: with_row(drawn, some(at[None]), at), fillers
         )
-
-
-class Histogram(NamedTuple):
-    """For one group on a CPU: count each outcome, and colour it once afterwards."""
-
-    groups: Groups
-
-    def empty(self) -> Int[Array, " outcomes"]:
-        return jnp.zeros(MOST_TALLIED, jnp.int32)
-
-    def add(self, counts: Array, batch: Batch) -> Array:
-        aliases, words = self.groups.aliases, batch.words(self.groups.keys).T
-        # Every 16-bit number has a place, so the loop needs no check on its bounds.
-        outcomes = aliases.look_up(words, aliases.mask[0]).astype(jnp.uint16)
-        axes = jax.lax.ScatterDimensionNumbers((), (0,), (0,))
-        return jax.lax.scatter_add(counts, outcomes, batch.wanted.astype(jnp.int32), axes)
 
 
 class Swaps(NamedTuple):

@@ -8,15 +8,8 @@ from jaxtyping import Float, Int
 
 from mspi_jax.engines.draws import Alias, Aliases, Drawer, Draws, Stream, laid_out, stream_keys
 from mspi_jax.engines.histories import Group, grouped
-from mspi_jax.engines.sampling import (
-    MOST_TALLIED,
-    CellFinder,
-    Groups,
-    Histogram,
-    Ruled,
-    Sums,
-    Swaps,
-)
+from mspi_jax.engines.patterns import MOST_COLUMNS, MOST_PATTERNS, PatternTally, find_patterns
+from mspi_jax.engines.sampling import CellFinder, Groups, Ruled, Sums, Swaps
 from mspi_jax.engines.solution import Method, Solution
 from mspi_jax.index.counts import SystemCounts, changed
 from mspi_jax.index.grading import Grading, Index, Totals, grade
@@ -114,21 +107,39 @@ class ColourJob:
 
 def colour_counter(sampler: Sums, batch: int | None) -> ColourCounter:
     groups, priors = int(sampler.groups.used), sampler.values.shape[1]
-    if groups == 1 and sampler.groups.aliases.mask[0] < MOST_TALLIED and devices.on_cpu():
-        tally = Drawer(Histogram(sampler.groups), 2, 2, batch)
-
-        def above(start: int, size: int) -> np.ndarray:
-            counts = tally.count(start, size)
-            seen = np.flatnonzero(counts)
-            grading = Grading(sampler.cuts, sampler.cuts[:, 1])
-            colours = grade(Totals(sampler.values[seen], None, None), grading).colour
-            return np.stack([counts[seen] @ (colours > each) for each in range(3)], axis=-1)[None]
-
-        return ColourCounter(above, tally.range_size)
+    columns = int(sampler.groups.aliases.mask[0]) + 1
+    if groups == 1 and columns <= MOST_COLUMNS and devices.on_cpu():
+        # Columns that only fill the table up are never drawn, so any value serves them.
+        values = sampler.values.take(np.arange(columns), axis=0, mode="clip")
+        colours = grade(
+            Totals(values, None, None), Grading(sampler.cuts, sampler.cuts[:, 1])
+        ).colour
+        return _pattern_counter(sampler.groups, colours, batch)
     swaps = int(sampler.swaps.draws.used) if sampler.swaps else 0
     width = 2 * priors if devices.on_cpu() else groups + (1 + swaps) * priors
     drawer = Drawer(sampler, 3 * groups + 8 * swaps + 4, width, batch)
     return ColourCounter(drawer.count, drawer.range_size)
+
+
+def _pattern_counter(
+    group: Groups, colours: Int[np.ndarray, "sets outcomes priors"], batch: int | None
+) -> ColourCounter:
+    patterns, pattern_of = find_patterns(colours)
+    if pattern_of.max() > MOST_PATTERNS:
+        # Each half of the priors has fewer patterns, and draws the same histories for itself.
+        halves = [_pattern_counter(group, half, batch) for half in np.array_split(colours, 2, 2)]
+        return ColourCounter(
+            lambda *range_: np.concatenate([half.above(*range_) for half in halves], axis=2),
+            max(1, min(half.range_size for half in halves) // 2),
+        )
+    tally = PatternTally.of(group, pattern_of)
+    drawer = Drawer(tally, work=1, width=1, batch=batch)
+
+    def above(start: int, size: int) -> Int[np.ndarray, "1 sets priors 3"]:
+        histories = tally.histories(drawer.count(start, size))[: patterns.shape[1]]
+        return np.stack([histories @ (patterns > each) for each in range(3)], axis=-1)[None]
+
+    return ColourCounter(above, drawer.range_size)
 
 
 def sums_sampler(

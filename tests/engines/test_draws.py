@@ -1,5 +1,4 @@
 import jax
-import jax.numpy as jnp
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
@@ -20,7 +19,7 @@ def test_threefry_equals_jaxs_bit_for_bit(key, high, low):
 
 def test_a_batch_has_both_words_of_each_counter_in_turn_across_2_to_the_32():
     keys, counters = stream_keys((3, 4), 2), 2**32 - 100 + np.arange(256)
-    found = jax.jit(Batch.words)(Batch(counters[0], jnp.ones(512, bool)), keys)
+    found = jax.jit(lambda first: Batch(first, 512, 0, 512).words(keys))(counters[0])
     high, low = (half.astype(np.uint32) for half in np.divmod(counters, 2**32))
     assert found.tolist() == [
         np.stack(threefry(key, high, low), 1).ravel().tolist() for key in keys

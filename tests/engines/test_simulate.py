@@ -5,8 +5,10 @@ from plants import plant
 
 import mspi_jax as mspi
 from mspi_jax.engines import simulate
-from mspi_jax.engines.draws import Drawer, Draws
+from mspi_jax.engines.draws import Alias, Aliases, Drawer, Draws, stream_keys, threefry
 from mspi_jax.engines.histories import grouped
+from mspi_jax.engines.patterns import PatternTally
+from mspi_jax.engines.sampling import Groups, Sums
 from mspi_jax.numerics import devices
 
 PROBLEM = (*random_problem(5, 5), plain_grading(0.3, 2.0, 5.0))
@@ -39,6 +41,40 @@ def test_an_accelerators_kernels_give_a_cpus_counts(monkeypatch, most):
     monkeypatch.setattr(devices, "on_cpu", lambda: False)
     # Another batch size, so that the kernels are traced anew.
     assert (counts(10_001, batch=1_000) == on_cpu).all()
+
+
+@pytest.mark.parametrize(
+    ("outcomes", "priors"),
+    [(1, 1), (3, 2), (700, 1), (100, 3), (5000, 3), (2**16, 2), (3000, 9)],
+)
+def test_a_tally_of_patterns_counts_what_the_alias_table_draws(outcomes, priors):
+    """Short tables are widened, 64 patterns need 8 bits, and nine priors have too many at once."""
+    random = np.random.default_rng(outcomes)
+    table, keys = Alias.of(random.dirichlet(np.full(outcomes, 0.7))), stream_keys((1, 2), 1)
+    values, cuts = random.uniform(0, 4, (len(table.outcomes), priors)), np.array([[1.0, 2, 3]])
+    sampler = Sums(Groups(keys, Aliases.of([table], 1), np.array(1)), values, cuts)
+
+    counters, mask = np.arange(40_000, dtype=np.uint32), len(table.entries) - 1
+    words = np.stack(threefry(keys[0], 0 * counters, counters), axis=1).ravel()[11:70_002]
+    entries = table.entries[words & mask]
+    drawn = np.where((words | mask) < entries, words, entries) & mask
+    found = simulate.colour_counter(sampler, None).above(11, len(words))
+    assert (found[0, 0] == (values[drawn][..., None] > cuts[0]).sum(axis=0)).all()
+
+
+@pytest.mark.parametrize("size", [2, 5, 64, 300])
+def test_a_widened_table_gives_each_pattern_exactly_its_share_of_all_words(size):
+    # Multiples of 2^-32 are kept exactly, and these nearly fill some columns.
+    weights = np.r_[2**32 // size - 1 - np.arange(size - 1), 0]
+    weights[-1] = 2**32 - weights.sum()
+    group = Groups(stream_keys((0, 0), 1), Aliases.of([Alias.of(weights / 2**32)], 1), np.array(1))
+    pattern_of = 1 + np.arange(512) * 7 % 31
+    tally = PatternTally.of(group, pattern_of)
+    columns = int(tally.mask) + 1
+    below, patterns = np.divmod(tally.entries[:columns].astype(int), columns)
+    shares = np.bincount(patterns >> 5, below, 32)
+    shares += np.bincount(patterns & 31, 2**32 // columns - below, 32)
+    assert (shares == np.bincount(pattern_of[:size], weights, 32)).all()
 
 
 def test_scenarios_that_share_draws_resume_from_different_places(monkeypatch):
