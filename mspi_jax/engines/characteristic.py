@@ -19,7 +19,7 @@ from jaxtyping import Array, Float, Int
 
 from mspi_jax.engines.factors import BLOCK, Plan
 from mspi_jax.numerics import devices
-from mspi_jax.numerics.arrays import gather, row, with_row
+from mspi_jax.numerics.arrays import Held, gather, row, with_row
 from mspi_jax.numerics.devices import apart
 from mspi_jax.numerics.special import sine_of_turns
 
@@ -72,19 +72,19 @@ class Phi(NamedTuple):
 class Atoms(NamedTuple):
     """A plan's atoms under one prior. Tile t needs only its blocks before `end_block[t]`."""
 
-    turns: Float[Array, "blocks tile atoms"]
-    mass: Float[Array, "blocks tile atoms"]
-    end_block: Int[Array, " tiles"]
+    turns: Float[Held, "blocks tile atoms"]
+    mass: Float[Held, "blocks tile atoms"]
+    end_block: Int[Held, " tiles"]
 
 
 class Capped(NamedTuple):
     """The joint cells that the cap forgives something, in falling order of that allowance."""
 
-    size: Int[Array, ""]
-    seat: Int[Array, " joint"]
-    mass: Float[Array, " joint"]
-    turns: Float[Array, " joint"]
-    allowance: Float[Array, " joint"]
+    size: Int[Held, ""]
+    seat: Int[Held, " joint"]
+    mass: Float[Held, " joint"]
+    turns: Float[Held, " joint"]
+    allowance: Float[Held, " joint"]
     """In turns too."""
 
 

@@ -1,5 +1,7 @@
 """The exact method: enumeration where the histories are few, and guaranteed bounds beyond."""
 
+from functools import partial
+
 import numpy as np
 from jaxtyping import Float
 
@@ -12,18 +14,22 @@ from mspi_jax.index.grading import Grading, Index
 
 
 def solve(
-    index: Index, counts: SystemCounts, grading: Grading, tolerances: Float[np.ndarray, " sets"]
+    index: Index,
+    counts: SystemCounts,
+    grading: Grading,
+    tolerances: Float[np.ndarray, " sets"],
+    one_of_many: bool = False,
 ) -> Solution | None:
     """The colour probabilities, within each set's tolerance if that can be reached.
 
     The answer is None if no bound can be had, which takes a large component under the backstop.
+    That the system is `one_of_many` only decides how much is worth compiling.
     """
+    bounded = partial(bound_colours, index, counts, grading, tolerances, one_of_many)
     if grading.risk_cap is None and counts.backstop is None:
         listed = meet_in_the_middle(index, counts, grading, tolerances.min())
-        return listed or bound_colours(index, counts, grading, tolerances)
-    found = list_colours(index, counts, grading) or bound_colours(
-        index, counts, grading, tolerances
-    )
+        return listed or bounded()
+    found = list_colours(index, counts, grading) or bounded()
     if found and found.error[0].max() <= tolerances[0]:
         return found
     # A long list is slow, but it can go where the bounds cannot.

@@ -64,6 +64,19 @@ class Plan(NamedTuple):
     row_seat: Int[Held, " rows"]
     """The seat of each scenario's swapped law, or 0 for the product itself."""
 
+    def unpadded(self) -> "Plan":
+        """The same plan without the joint cells and blocks that only fill it up. NumPy only."""
+        joint = self.atom_cell.max() + 1
+        blocks = self.first_block.max() + (self.block_tile == self.tiles - 1).sum()
+        return self._replace(
+            members=self.members[:joint],
+            cell_seat=self.cell_seat[:joint],
+            cell_mass=self.cell_mass[:joint],
+            atom_cell=self.atom_cell[:blocks],
+            mass=self.mass[:blocks],
+            block_tile=self.block_tile[:blocks],
+        )
+
 
 class ScenarioGroup(NamedTuple):
     """Some scenarios, and a plan for each of the three cuts that has a row for each of them."""
@@ -278,7 +291,7 @@ def _room(plans: Sequence[Plan]) -> Plan:
     tile = max(plan.mass.shape[1] for plan in plans)
     tiles = max(int(plan.tiles) for plan in plans)
     tiles = bucket(tiles, 32, 4) if devices.on_cpu() else 2
-    blocks = bucket(max(len(plan.mass) for plan in plans), 4 * tiles, 4)
+    blocks = bucket(max(len(plan.mass) for plan in plans), 2 * tiles, 4)
     joint = bucket(max(len(plan.members) for plan in plans), 64 * tiles, 4)
     terms = bucket(max(plan.members.shape[1] for plan in plans), 1, 4)
     atoms, seats = (blocks, tile, BLOCK), (tiles * tile,)

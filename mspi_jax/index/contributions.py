@@ -34,7 +34,7 @@ Problems = dict[int, Obstacle]
 """By row."""
 
 _RECALIBRATE = "it was calibrated for another system, so calibrate one for this system"
-_FIT_CHUNK = 16
+_FIT_CHUNK, _BULK_FIT_CHUNK = 16, 256
 _COUNT_CHUNK = 128
 _EDGE_CHUNK = 8
 _BULK_CHUNK = 8192
@@ -112,9 +112,9 @@ def apply_priors(priors: PriorSet, mode_table: ModeTable, anchors: Anchor) -> Mo
         failure = "its parameters are not finite"
         if isinstance(built, Recipe):
             failure = FAMILIES[built.family].failure
-            built = map_rows(
-                build_prior, built, take(anchors, rows), chunk=chunk_size(len(rows), _FIT_CHUNK)
-            )
+            bulk = len(rows) > _MIN_CHUNKS_FOR_BULK_KERNEL * _FIT_CHUNK
+            chunk = chunk_size(len(rows), _BULK_FIT_CHUNK if bulk else _FIT_CHUNK)
+            built = map_rows(build_prior, built, take(anchors, rows), chunk=chunk)
         groups.append(built)
         group[rows], slot[rows] = number, np.arange(len(rows))
         if traced(built):

@@ -57,28 +57,36 @@ def run_means(
     chunk: int,
 ) -> Float[np.ndarray, " cells"]:
     """By quadrature, the mean of each cell under `priors` at its slot. NaN where that is unsure."""
+    # Where most demands failed, a run counts the successes instead, and the logit changes its sign.
+    demand = take(priors, slots).link.select(True, False)
+    sign = np.where(demand & (2 * failures > exposure) & (exposure % 1 == 0), -1.0, 1.0)
+    counts = np.where(sign < 0, exposure - failures, failures)
     # Windows of one mode can differ in their exposure, and then they share no run.
-    _, alike = np.unique(exposure, return_inverse=True)
+    _, alike = np.unique(sign * exposure, return_inverse=True)
     _, owners = np.unique(slots * len(slots) + alike, return_inverse=True)
-    heads, firsts, run, place = Runs.of(owners, failures)
-    found = map_rows(
-        _by_quadrature, take(priors, slots[heads]), firsts, exposure[heads], chunk=chunk
-    )
+    heads, firsts, run, place = Runs.of(owners, counts)
+    own = take(priors, slots[heads])
+    found = map_rows(_by_quadrature, own, firsts, exposure[heads], sign[heads], chunk=chunk)
     return np.where(failures % 1 == 0, found[run, place], np.nan)
 
 
-def _by_quadrature(prior: Prior, first: Scalar, exposure: Scalar) -> Float[Array, " run"]:
+def _by_quadrature(
+    prior: Prior, first: Scalar, exposure: Scalar, sign: Scalar
+) -> Float[Array, " run"]:
+    """The means from the count `first` on. Here x is the link scale times `sign`."""
     link, counts = prior.link, first + np.arange(RUN)
     last = jnp.minimum(counts[-1], link.select(exposure - _FEWEST_SURVIVED, jnp.inf))
     marks = first + (last - first) * _INNER
     peaks, widths = link.peak(marks, link.survived(marks, exposure))
     knots = jnp.hstack([peaks[0] - widths[0] * _BELOW, peaks, peaks[-1] + widths[-1] * _ABOVE])
     survived = link.survived(first, exposure)
-    panels = integrate(lambda x: prior.log_density(x) + link.log_kernel(x, first, survived), knots)
+    panels = integrate(
+        lambda x: prior.log_density(sign * x) + link.log_kernel(x, first, survived), knots
+    )
     # One more failure multiplies the likelihood by θ, or for a demand by θ/(1 - θ). Both are e^x.
     factor = jnp.exp(jnp.minimum(panels.nodes - peaks[2], 40.0))
-    theta = factor * jnp.exp(peaks[2])
-    theta /= 1 + link.select(theta, 0.0)
+    odds = factor * jnp.exp(peaks[2])
+    theta = jnp.where(sign > 0, odds, 1.0) / (1 + link.select(odds, 0.0))
 
     def mean(weights: Array, _: None) -> tuple[Array, Scalar]:
         return weights * factor, (weights * theta).sum() / weights.sum()
@@ -93,7 +101,7 @@ def _by_quadrature(prior: Prior, first: Scalar, exposure: Scalar) -> Float[Array
     landmarks = prior.landmarks()
     smooth = jnp.stack([mark.width for mark in landmarks]).min() >= _NARROWEST
     # With no failures, the mass of a prior that lies far below the knots would go unseen.
-    seen = jnp.stack([mark.centre for mark in landmarks]).min() >= knots[_BELOW.argmax() - 2]
+    seen = jnp.stack([sign * mark.centre for mark in landmarks]).min() >= knots[_BELOW.argmax() - 2]
     return jnp.where(
         sure & smooth & (seen | (counts > 1)) & (counts <= last) & (exposure > 0), means, jnp.nan
     )

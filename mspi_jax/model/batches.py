@@ -42,7 +42,7 @@ class Stack(NamedTuple):
 
     def bounds(
         self, index: Index, grading: Grading, tolerance: ArrayLike
-    ) -> tuple[Float[Array, "systems 1 rows 4"], Float[Array, "systems 1 rows"]]:
+    ) -> tuple[Float[Array, "systems 1 rows 1 4"], Float[Array, "systems 1 rows 1"]]:
         """For plans: the colour probabilities under one prior, and their errors."""
 
         # The kernel's loops end when a bound is met, which `vmap` cannot do for each prior apart.

@@ -26,6 +26,8 @@ MOVED_TOLERANCE = 5e-3
 """For thresholds that are moved only to show how far a result moves with them."""
 
 _MIN_TERMS_FOR_THREADS = 6
+_MANY_CASES = 8
+"""From here on, the largest kernel saves more than a tenth of a second in each run."""
 
 
 class Solved(NamedTuple):
@@ -57,7 +59,8 @@ class Solver:
         gradings = {rules: Grading.of(thresholds, rules, factors) for rules in all_rules}
 
         def solve(case: Case) -> Solution | None:
-            return exact.solve(case.index, case.counts, gradings[case.request.rules], tolerances)
+            grading, many = gradings[case.request.rules], len(cases) >= _MANY_CASES
+            return exact.solve(case.index, case.counts, grading, tolerances, many)
 
         found = (
             dict.fromkeys(cases)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float, PyTree
+from jaxtyping import Array, ArrayLike, Float, Int, PyTree, Shaped
 
 from mspi_jax.numerics.compiling import QUICK_START, tuned_jit
 
@@ -27,7 +27,10 @@ def traced(tree: PyTree) -> bool:
 
 def namespace(*trees: PyTree) -> Any:
     """`jax.numpy` if any leaf is a JAX array, and else NumPy, which has nothing to compile."""
-    return jnp if any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(trees)) else np
+    for leaf in jax.tree.leaves(trees):
+        if type(leaf) is not np.ndarray and isinstance(leaf, jax.Array):  # The first is quicker.
+            return jnp
+    return np
 
 
 def as_float(value: ArrayLike) -> Any:
@@ -68,6 +71,38 @@ def gather(table: Any, at: Any) -> Array:
     if bucket(len(table)) == len(table):
         at = at & (len(table) - 1)  # XLA would clamp, unless it can see that there is no need.
     return jnp.asarray(table).at[at].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def gather_last(table: Held, at: Held) -> Held:
+    """`table[..., at]`, on NumPy arrays or inside a kernel."""
+    if namespace(table, at) is np:
+        return table.take(at, axis=-1)
+    rows = jax.vmap(gather, (0, None))(table.reshape(-1, table.shape[-1]), at)
+    return rows.reshape(*table.shape[:-1], *at.shape)
+
+
+def largest_by_group(
+    values: Shaped[Held, "rows items"], group: Int[Held, " items"], groups: int
+) -> Shaped[Held, "rows groups"]:
+    """The largest of each group's values. An empty group gets the lowest number of their type."""
+    if namespace(values, group) is jnp:
+        return jax.ops.segment_max(values.T, group, groups).T
+    lowest = -np.inf if values.dtype.kind == "f" else np.iinfo(values.dtype).min
+    largest = np.full((len(values), groups), lowest, values.dtype)
+    for target, own in zip(largest, values, strict=True):
+        np.maximum.at(target, group, own)
+    return largest
+
+
+def scan(step: Callable[[Any, Any], tuple[Any, Held]], state: PyTree, items: PyTree) -> Held:
+    """The stacked outputs of `jax.lax.scan`. NumPy arguments get a Python loop."""
+    if namespace(state, items) is jnp:
+        return jax.lax.scan(step, state, items)[1]
+    outputs = []
+    for place in range(len(jax.tree.leaves(items)[0])):
+        state, output = step(state, take(items, place))
+        outputs.append(output)
+    return np.stack(outputs)
 
 
 def row(array: Any, at: Any) -> Array:

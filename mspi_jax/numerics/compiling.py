@@ -1,5 +1,6 @@
 """Compiler options for the CPU. They change how long things take, never what is computed."""
 
+import threading
 from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
@@ -22,6 +23,7 @@ KERNEL: Options = WIDE_VECTORS + ONE_THREAD
 """For the solvers, of which each thread runs one."""
 
 _store: list[Path] = []
+_lock = threading.Lock()
 
 
 def store_kernels(folder: Path) -> None:
@@ -36,7 +38,9 @@ def default_platform() -> str:
 
 def tuned_jit(function: Callable[..., Any], options: Options, *static: int) -> Callable[..., Any]:
     """`jax.jit` with the options where they apply. It cannot be nested in another `jit`."""
-    return _jit(function, options, static, default_platform())
+    # Two threads that both found no entry in the cache would each compile the kernel.
+    with _lock:
+        return _jit(function, options, static, default_platform())
 
 
 @cache

@@ -80,6 +80,21 @@ def test_fourier_bounds_hold_against_enumeration_on_lumpy_systems(system):
     assert holds(found, listed.probabilities[0]) and found.error.max() <= 1e-3
 
 
+@pytest.mark.parametrize("ruled", [False, True])
+def test_a_fleets_kernel_finds_the_bounds_that_numpy_prepares_for_one_system(ruled):
+    (index, counts), grading = random_problem(4, 5, priors=3), GRADING
+    if ruled:
+        index = index._replace(worths=abs(index.contributions[::-1]))
+        counts = counts._replace(backstop=Backstop(np.array([0, 0, 1, 2, 2]), np.array([4, 2, 5])))
+        grading = GRADING._replace(risk_cap=0.3, cap_ends=np.array([1.9]))
+    alone, in_fleet = (
+        bound_colours(index, counts, grading, np.array([3e-3]), many) for many in (False, True)
+    )
+    assert holds(in_fleet, brute_force(index, counts, grading))
+    np.testing.assert_allclose(in_fleet.probabilities, alone.probabilities, rtol=0, atol=1e-11)
+    np.testing.assert_allclose(in_fleet.error, alone.error, rtol=0, atol=1e-11)
+
+
 def test_fourier_bounds_count_a_host_once_though_several_scenarios_swap_it():
     case = case_of(mspi.example_system(), "lumped")
     assert max(len(term.laws) for term in case.counts.terms) > 3

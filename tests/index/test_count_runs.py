@@ -18,3 +18,17 @@ def test_a_run_gives_the_general_rules_mean_or_nothing(family):
     expected = mspi.posterior_mean(own, failures[known], exposure[known])
     assert found[known] == pytest.approx(np.asarray(expected), rel=1e-10, abs=0)
     assert known.sum() > 30 and not known[sigma < 0.3].any()
+
+
+@pytest.mark.parametrize("family", [mspi.LogNormal, mspi.LogCauchy])
+def test_runs_of_successes_serve_the_counts_at_which_most_demands_fail(family):
+    """The first prior is like a plant's, and the others are in ever sharper conflict with it."""
+    mu, sigma = np.repeat([[-5, -9, -14, -20], [1.3, 0.8, 0.4, 0.3]], 30, axis=1)
+    failures, exposure = np.tile(np.arange(31.0, 61), 4), np.full(len(mu), 60.0)
+    priors = family(mu[::30], sigma[::30], mspi.Link(None, np.ones(4, bool)))
+    found = run_means(priors, np.arange(4).repeat(30), failures, exposure, 32)
+    known = np.isfinite(found)
+    own = family(mu[known], sigma[known], mspi.Link(None, np.ones(known.sum(), bool)))
+    expected = mspi.posterior_mean(own, failures[known], exposure[known])
+    assert found[known] == pytest.approx(np.asarray(expected), rel=1e-10, abs=0)
+    assert known[:30].all()

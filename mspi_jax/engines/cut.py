@@ -1,0 +1,181 @@
+"""The index made ready for the Fourier bounds at one cut, which is where a colour ends.
+
+The cells that cannot matter there are dropped, the tails are bounded, and what is left is scaled to
+one period. All of this runs on NumPy arrays and inside a kernel.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from mspi_jax.engines.characteristic import Atoms, Capped
+from mspi_jax.engines.factors import Plan
+from mspi_jax.engines.tails import Tails, by_law, by_scenario, safe_log
+from mspi_jax.index.grading import Grading, Index, allowance
+from mspi_jax.numerics.arrays import Held, gather_last, largest_by_group, namespace, pad, take
+
+Bounds = Float[Held, "2 rows sets"]
+"""Below and above the chance that the colour is no worse than a given one."""
+
+_MARGIN = 0.03
+"""The period is this much longer at each end, since the step at its end must not sit on an atom."""
+
+
+class CappedSwaps(NamedTuple):
+    """The atoms of swapped laws that lie on capped cells. Every other atom has no mass here."""
+
+    mass: Float[Held, "blocks tile atoms"]
+    place: Int[Held, "blocks tile atoms"]
+    """Where the atom's cell stands among the capped ones."""
+
+
+class Cut(NamedTuple):
+    """The index as far as it matters for one cut, on a period that holds all but its tails.
+
+    Values count from the commonest history, which is then an atom at exactly 0.
+    """
+
+    plan: Plan
+    atoms: Atoms
+    capped: Capped | None
+    capped_swaps: CappedSwaps | None
+    start: Float[Held, ""]
+    cuts: Float[Held, " sets"]
+    """The start of the period and the cuts, in turns."""
+    bounds: Bounds
+    """From the tails alone."""
+    may_wrap_down: Float[Held, "rows 1"]
+    may_wrap_up: Float[Held, "rows 1"]
+    """The most that lies above and below the period, and so is counted in the wrong place."""
+    commonest: Float[Held, "rows 1"]
+    """The probability of the commonest history."""
+
+    @property
+    def within(self) -> Bool[Held, " sets"]:
+        """Which cuts lie inside the period. The tails alone must bound the others."""
+        return (self.start < self.cuts) & (self.cuts < self.start + 1)
+
+
+class _Cells(NamedTuple):
+    """What each joint cell adds to the index, measured from the commonest history."""
+
+    values: Float[Held, "priors joint"]
+    forgiven: Float[Held, "priors joint"]
+    """What the cap takes off, if this cell has the history's largest worth."""
+    inside: Bool[Held, "priors joint"]
+    """Whether a history with this cell can be at or below a cut."""
+    likeliest: Bool[Held, "priors joint"]
+    """Whether the cell counts the same as its factor's commonest."""
+    cuts: Float[Held, "priors sets"]
+    lowest: Float[Held, "priors 1"]
+    """No history's index is below this."""
+
+
+def prepare_cuts(plan: Plan, colour: Any, index: Index, grading: Grading, tail: Any) -> list[Cut]:
+    """The cut at the top of this colour, for each prior. At most `tail` lies beyond each end."""
+    on_host = namespace(plan, index) is np
+    # Only a kernel needs the padding, which may be most of a plan.
+    stacked = _stacked_cuts(plan.unpadded() if on_host else plan, colour, index, grading, tail)
+    cuts = [Cut(plan, *take(stacked[1:], prior)) for prior in range(index.priors)]
+    return list(map(_padded, cuts)) if on_host else cuts
+
+
+def _padded(cut: Cut) -> Cut:
+    blocks, joint = len(cut.plan.mass), len(cut.plan.members)
+    turns, mass, end_block = cut.atoms
+    cut = cut._replace(atoms=Atoms(pad(turns, blocks), pad(mass, blocks), end_block))
+    if cut.capped is None or cut.capped_swaps is None:
+        return cut
+    size, *columns = cut.capped
+    return cut._replace(
+        capped=Capped(size, *(pad(each, joint) for each in columns)),
+        capped_swaps=CappedSwaps(*(pad(each, blocks) for each in cut.capped_swaps)),
+    )
+
+
+def _joint_cells(plan: Plan, colour: Any, index: Index, grading: Grading) -> _Cells:
+    xp, real = namespace(plan, index), plan.members[:, 0] > 0
+
+    def joint(table: Held) -> Held:
+        """The values of each joint cell's members, as [priors, terms, joint]."""
+        members = plan.members.T
+        return xp.where(members > 0, gather_last(table.T, xp.maximum(members - 1, 0)), 0)
+
+    def on_cells(of_seats: Held) -> Held:
+        return real * gather_last(of_seats, plan.cell_seat)
+
+    values = joint(index.contributions).sum(axis=1)
+    forgiven = xp.zeros_like(values)
+    if index.worths is not None:
+        [forgiven] = allowance(grading, colour, joint(index.worths).max(axis=1))
+    origin, usual = (gather_last(each, plan.commonest) for each in (values, forgiven))
+    values -= on_cells(origin)
+    likeliest = (values == 0) & (forgiven == on_cells(usual))
+    # The cap may forgive the commonest history too. One factor adds that back, to keep it at 0.
+    shift = usual.max(axis=1, keepdims=True)
+    values += real * (plan.cell_seat == 0) * shift
+    cuts = grading.cuts[:, colour] - index.fixed - origin.sum(axis=1, keepdims=True) + shift
+
+    # The cap forgives one cell, so forgiving them all can only give a lower index.
+    lowered = values - forgiven
+    seats = len(plan.commonest)
+    least = -largest_by_group(xp.where(real, -lowered, -np.inf), plan.cell_seat, seats)
+    least = xp.where(xp.isfinite(least), least, 0)
+    lowest, least = least.sum(axis=1, keepdims=True), on_cells(least)
+    # A cell that passes every cut, whatever the other factors do, is known to be above.
+    inside = ~real | (lowered - least + lowest <= cuts.max(axis=1, keepdims=True))
+    values = xp.where(inside, values, least)
+    return _Cells(values, forgiven * inside, inside, likeliest, cuts, lowest)
+
+
+def _stacked_cuts(plan: Plan, colour: Any, index: Index, grading: Grading, tail: Any) -> Cut:
+    """The cuts of all priors at once. Every array but the plan's has a leading axis for them."""
+    xp, cells = namespace(plan, index), _joint_cells(plan, colour, index, grading)
+
+    def on_atoms(of_cells: Held) -> Held:
+        return gather_last(of_cells, plan.atom_cell)
+
+    mass, values = plan.mass * on_atoms(cells.inside), on_atoms(cells.values)
+    masses = by_law(plan, xp.stack([mass, mass * on_atoms(cells.likeliest)]))
+    below_cuts, commonest = xp.exp(by_scenario(plan, safe_log(masses)))[..., None]
+    unknown = by_scenario(plan, plan.lost)[:, None]
+
+    lowered = values if index.worths is None else on_atoms(cells.values - cells.forgiven)
+    tails = Tails.of(plan, mass, lowered, values, 1e-9 * abs(cells.cuts.max(axis=1)))
+    low, high = (each[:, None] for each in tails.beyond(tail))
+    low = xp.maximum(low, cells.lowest)
+    length = xp.maximum(high - low, tails.spread[:, None])
+    start, period = low - _MARGIN * length, (1 + 2 * _MARGIN) * length
+    points = xp.hstack([cells.cuts, start, start + period])
+    below, above = xp.minimum(tails.at(points), below_cuts)
+    below *= (points >= cells.lowest)[:, None]
+    bounds = xp.stack([below_cuts - above[..., :-2], below[..., :-2] + unknown], axis=1)
+
+    capped, capped_swaps = None, None
+    if index.worths is not None:
+        order = xp.argsort(-cells.forgiven, axis=1, stable=True)
+        in_turns = (
+            xp.take_along_axis(each / period, order, 1) for each in (cells.values, cells.forgiven)
+        )
+        size = (cells.forgiven > 0).sum(axis=1)
+        capped = Capped(size, plan.cell_seat[order], plan.cell_mass[order], *in_turns)
+        in_swap = (plan.block_tile >= plan.product_tiles)[:, None, None]
+        on_capped = mass * (on_atoms(cells.forgiven > 0) & in_swap)
+        capped_swaps = CappedSwaps(on_capped, on_atoms(xp.argsort(order, axis=1)))
+        mass = mass - on_capped
+    numbers = xp.arange(1, 1 + len(plan.mass), dtype=plan.first_block.dtype)
+    ends = (mass > 0).any(axis=(2, 3)) * numbers
+    end_block = largest_by_group(ends, plan.block_tile, len(plan.first_block))
+    return Cut(
+        plan,
+        Atoms(values / period[..., None, None], mass, end_block),
+        capped,
+        capped_swaps,
+        (start / period)[:, 0],
+        cells.cuts / period,
+        bounds.clip(0, 1),
+        may_wrap_down=above[..., -1:],
+        may_wrap_up=below[..., -2:-1] + unknown,
+        commonest=commonest,
+    )
