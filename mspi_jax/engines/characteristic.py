@@ -115,7 +115,7 @@ def vaaler_sums(
         on_real, on_imag = _weights(start, cuts, _frequencies(first), frequencies)
 
         def weighed(phi: Phi) -> Sums:
-            return phi.real @ on_real + phi.imag @ on_imag
+            return jnp.inner(phi.real, on_real) + jnp.inner(phi.imag, on_imag)
 
         def transform(at: Array, laws: Phi) -> Phi:
             own = _transforms(plan, atoms, at, first)
@@ -136,7 +136,7 @@ def vaaler_sums(
             return with_row(swaps, row(swaps, at) + weighed(swapped), at)
 
         swaps = jax.lax.fori_loop(plan.product_tiles, plan.tiles, add_swaps, sums.swaps)
-        certain = sums.certain + on_real.sum(axis=0)
+        certain = sums.certain + on_real.sum(axis=1)
         return StepMeans(sums.product + weighed(product), swaps, by_cell, certain), laws
 
     def zeros(*shape: int) -> Sums:
@@ -277,7 +277,7 @@ def _product(laws: Phi, tiles: Array, floored: bool) -> Phi:
 
 def _weights(
     start: Array, cuts: Float[Array, " cuts"], k: Float[Array, " chunk"], frequencies: Array
-) -> tuple[Float[Array, "chunk 2*cuts"], Float[Array, "chunk 2*cuts"]]:
+) -> tuple[Float[Array, "2*cuts chunk"], Float[Array, "2*cuts chunk"]]:
     """On each part of φ: for the step from `start` to each cut, and then for each one's error."""
     angles = apart(lambda: jnp.hstack([0.5 / frequencies, start, cuts]))[:, None] * k
     cosines, sines = apart(lambda: (_cosine(angles), _cosine(angles - 0.25)))
@@ -289,7 +289,7 @@ def _weights(
     fejer *= jnp.where(k > 0, 1, 0.5)  # Every other k counts for -k too.
     on_real = step, fejer * (cosines[0] + cosines[1:])
     on_imag = taper * (cosines[0] - cosines[1:]), fejer * (sines[0] + sines[1:])
-    return jnp.vstack(on_real).T, jnp.vstack(on_imag).T
+    return jnp.vstack(on_real), jnp.vstack(on_imag)
 
 
 def _cosine(turns: Array) -> Array:
