@@ -1,60 +1,26 @@
 """Whole commands at the size of a plant and of an industry, with five priors and every scenario.
 
-Each runs first with an empty compilation cache, and then three times with a full one. With
-`--against COMMIT` that commit takes turns with this tree, so that drift hits both alike.
+With `--against COMMIT`, that commit is timed too where there is a target against it.
 """
 
 import csv
-import statistics
 import tempfile
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
 from plants import plant, table
-from timing import MSPI, ROOT, describe_machine, older_tree, run_process, verdict
+from timing import MSPI, Timing, describe_machine, run_process, time_command, verdict
 
 import mspi_jax as mspi
 
 FLEET = [plant(8 + 7 * seed % 33, seed, f"system {seed}") for seed in range(100)]
 
 
-class Timing(NamedTuple):
-    cold: float
-    warm: float
-    megabytes: float
-
-    def __str__(self) -> str:
-        return f"{self.warm:.1f} s warm, {self.cold:.1f} s cold, {self.megabytes:.0f} MB"
-
-
 def measure(name: str, systems: list, *options: str, least: float | None = None) -> Timing:
-    """This tree's timing. It is set against the older commit's if there is a target for that."""
-    sources = [ROOT, *filter(None, [least and older_tree()])]
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "systems.csv")
         path.write_text(table(systems))
-        laps = [
-            [
-                run_process(*MSPI, "compare", path, *options, cache=f"{folder}/{n}", source=source)
-                for n, source in enumerate(sources)
-            ]
-            for _ in range(4)
-        ]
-    ours, *others = (
-        Timing(
-            cold.seconds,
-            statistics.median(run.seconds for run in warm),
-            max(run.megabytes for run in (cold, *warm)),
-        )
-        for cold, *warm in zip(*laps, strict=True)
-    )
-    print(f"{name}: {ours}")
-    for older in others:
-        print(f"  the older commit: {older}")
-        print(f"  warm: {verdict(older.warm / ours.warm, least=least)}")
-        print(f"  cold: {older.cold / ours.cold:.3g} times")
-    return ours
+        return time_command(name, "compare", path, *options, least=least)
 
 
 def check_error(system: mspi.System, *options: str) -> None:

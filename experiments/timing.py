@@ -20,11 +20,21 @@ import jax
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 ROOT = Path(__file__).parents[1]
 MSPI = (sys.executable, "-m", "mspi_jax")
+_ROUNDS = 3
 
 
 class Process(NamedTuple):
     seconds: float
     megabytes: float
+
+
+class Timing(NamedTuple):
+    cold: float
+    warm: float
+    megabytes: float
+
+    def __str__(self) -> str:
+        return f"{self.warm:.1f} s warm, {self.cold:.1f} s cold, {self.megabytes:.0f} MB"
 
 
 def instruction_set() -> str:
@@ -66,6 +76,39 @@ def run_process(*command: str | Path, cache: str | Path, source: Path = ROOT) ->
         raise SystemExit(f"this failed: {' '.join(map(str, command))}")
     unit = 1e6 if sys.platform == "darwin" else 1e3
     return Process(time.perf_counter() - began, usage.ru_maxrss / unit)
+
+
+def time_command(name: str, *arguments: str | Path, least: float | None = None) -> Timing:
+    """Print and return the median times of `mspi` with an empty cache, and then with a full one.
+
+    If the command must be at `least` so many times as fast as the older commit, the two take
+    turns, so that drift hits both alike. A cold run must then be no slower.
+    """
+    sources = [ROOT, *filter(None, [least and older_tree()])]
+    laps = []
+    for _ in range(_ROUNDS):
+        with tempfile.TemporaryDirectory() as folder:
+            laps.append(
+                [
+                    run_process(*MSPI, *arguments, cache=f"{folder}/{number}", source=source)
+                    for _ in ("cold", "warm")
+                    for number, source in enumerate(sources)
+                ]
+            )
+    runs = list(zip(*laps, strict=True))
+    ours, *others = (
+        Timing(
+            *(statistics.median(run.seconds for run in each) for each in (cold, warm)),
+            max(run.megabytes for run in cold + warm),
+        )
+        for cold, warm in zip(runs[: len(sources)], runs[len(sources) :], strict=True)
+    )
+    print(f"{name}: {ours}")
+    for older in others:
+        print(f"  the older commit: {older}")
+        print(f"  warm: {verdict(older.warm / ours.warm, least=least)}")
+        print(f"  cold: {verdict(older.cold / ours.cold, least=1)}")
+    return ours
 
 
 def verdict(ratio: float, *, least: float = 0.0, most: float = float("inf")) -> str:
