@@ -120,6 +120,7 @@ def assess(
         thresholds=thresholds,
         band=band,
         contamination=contamination,
+        _around=around,
         rules=rules,
         _grader=grader,
         _tallies=tallies,

@@ -168,6 +168,7 @@ def compare(
         method=method,
         band=band,
         contamination=contamination,
+        _around=around,
         _solved=solved,
         _scores=Scores(solved, shares, ranged=bool(around)),
         _run=Run(histories, seed, batch_size),

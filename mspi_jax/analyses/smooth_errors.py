@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from jaxtyping import ArrayLike
 
 from mspi_jax import defaults
-from mspi_jax.analyses.index_model import IndexModel
 from mspi_jax.errors import InputError
 from mspi_jax.files import inputs
 from mspi_jax.index.arguments import scenario_weights
 from mspi_jax.index.colours import DEFAULT_THRESHOLDS, MID_WHITE, Thresholds
 from mspi_jax.index.rules import NO_RULES, Rules
+from mspi_jax.model.pure import Model
 from mspi_jax.numerics.arrays import Scalar
 
 _TOLERANCE = 1e-2
@@ -38,8 +38,7 @@ class SmoothErrors:
         seed: int = defaults.SEED,
     ):
         one = inputs.as_one_system(system, "this analysis")
-        terms = {"treatment": treatment, "thresholds": thresholds, "degraded": degraded}
-        self._model = IndexModel(one, **terms, rules=rules, tolerance=_TOLERANCE, seed=seed)._model  # type: ignore[arg-type]
+        self._model = Model([one], treatment, thresholds, degraded, rules, _TOLERANCE, seed)
         if (shares := self._model.cases[0].shares(scenario_weights([one], weights))) is None:
             raise InputError("no degraded scenario that can happen has a weight above 0")
         self._shares, self.sampled = shares, self._model.sampled

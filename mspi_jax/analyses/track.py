@@ -208,6 +208,7 @@ def track(
         thresholds=thresholds,
         rules=rules,
         contamination=contamination,
+        _around=around,
         _histories=pasts,
         _grader=grader,
         _tolerance=solver.tolerance,

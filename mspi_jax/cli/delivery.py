@@ -15,7 +15,7 @@ from mspi_jax.files.output import check_writable, for_spreadsheet, to_csv, to_js
 from mspi_jax.results import printable
 from mspi_jax.views.view import SCREEN_COLUMNS, SCREEN_LINES, bare
 
-_WORKBOOK_SUFFIXES = (".xlsx", ".xls", ".xlsb", ".xlsm", ".xltx", ".ods", ".fods", ".numbers")
+WORKBOOK_SUFFIXES = (".xlsx", ".xls", ".xlsb", ".xlsm", ".xltx", ".ods", ".fods", ".numbers")
 _SYSTEMS_NAMED_ON_SCREEN = 8
 
 
@@ -48,7 +48,7 @@ def check_targets(options: argparse.Namespace) -> None:
 def _check_suffix(flag: str, path: str, options: argparse.Namespace) -> None:
     """A file that is named like a workbook must be one."""
     workbook_flag = "--workbook" if "workbook" in options else "--output"
-    named_as_workbook = path.lower().endswith(_WORKBOOK_SUFFIXES)
+    named_as_workbook = path.lower().endswith(WORKBOOK_SUFFIXES)
     if flag != workbook_flag and named_as_workbook:
         problem = f"{flag} writes no workbook; give it another name, and {workbook_flag} FILE.xlsx"
     elif (named_as_workbook or flag == "--workbook") and not _is_xlsx(path):

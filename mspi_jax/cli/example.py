@@ -6,7 +6,7 @@ import os
 from importlib.resources import files
 from typing import NamedTuple
 
-from mspi_jax.cli.delivery import emit, tell
+from mspi_jax.cli.delivery import WORKBOOK_SUFFIXES, emit, tell
 from mspi_jax.errors import InputError, Origin
 from mspi_jax.files.output import to_json, write_file
 from mspi_jax.results import Table
@@ -49,7 +49,6 @@ _STARTERS = {
         "Put in your own plant, then run `mspi track` on it with --report FILE.html.",
     ),
 }
-_OTHER_WORKBOOKS = (".xls", ".xlsb", ".xlsm", ".ods")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -77,7 +76,7 @@ def write_example(options: argparse.Namespace) -> None:
     suffix = os.path.splitext(target or "")[1].lower()
     if len(texts) > 1 and (suffix != ".xlsx" or options.format == "json"):
         raise InputError("a plant has several sheets; give a FILE.xlsx, and no --format")
-    if suffix in _OTHER_WORKBOOKS or (suffix == ".xlsx" and options.format == "json"):
+    if suffix in WORKBOOK_SUFFIXES and (suffix != ".xlsx" or options.format == "json"):
         problem = "a workbook is written as .xlsx, and without --format; choose that, or .csv"
         raise InputError(problem, Origin(target))
     if suffix == ".xlsx":

@@ -1,7 +1,6 @@
 """Open a file of Birnbaum importances, which is a report of SCRAM or a table of events."""
 
 import os
-from collections.abc import Iterator
 from itertools import chain
 from typing import Any, cast
 
@@ -12,7 +11,7 @@ from mspi_jax.files.pra.importances import Importances
 from mspi_jax.files.pra.report import ReportImportances
 from mspi_jax.files.pra.scram import CHUNK_BYTES
 from mspi_jax.files.pra_choices import PraChoices
-from mspi_jax.files.tabular.text import FilePath
+from mspi_jax.files.tabular.text import FilePath, read_pieces
 
 
 def read_importances(pra: PraChoices, **reading: Any) -> Importances:
@@ -20,7 +19,7 @@ def read_importances(pra: PraChoices, **reading: Any) -> Importances:
     file = os.fspath(cast(FilePath, pra.importance))
     if pra.cdf is not None:
         pra = pra._replace(cdf=check_number("cdf", pra.cdf, positive=True))
-    rest = _chunks(file)
+    rest = read_pieces(file, CHUNK_BYTES)
     if not (first := next(rest, b"")):
         raise InputError("the file is empty; write the report or the table again", Origin(file))
     # Byte-order marks, and the zero bytes of UTF-16 and UTF-32, may come before XML's first "<".
@@ -35,18 +34,3 @@ def read_importances(pra: PraChoices, **reading: Any) -> Importances:
             problem = f"the table is past the limit of {limits.FILE_BYTES:,} bytes"
             raise LimitError(f"{problem}; keep only the rows of your modes' events", Origin(file))
     return TableImportances(file, bytes(data), pra, reading)
-
-
-def _chunks(file: str) -> Iterator[bytes]:
-    """The file piece by piece. It is opened only once, so that a pipe works too."""
-    if os.path.isdir(file):
-        raise InputError("this is a folder; name a file in it", Origin(file))
-    try:
-        with open(file, "rb") as stream:
-            while chunk := stream.read(CHUNK_BYTES):
-                yield chunk
-    except FileNotFoundError:
-        raise InputError("there is no such file; check its name and folder", Origin(file)) from None
-    except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise InputError(f"the file cannot be read ({reason})", Origin(file)) from None

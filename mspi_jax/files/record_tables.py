@@ -1,6 +1,5 @@
 """The tables of a plant's records among files and sheets. Each is known by its columns."""
 
-import io
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -9,13 +8,13 @@ from typing import Any, NamedTuple
 
 from mspi_jax.errors import InputError, Origin
 from mspi_jax.files.system import USUAL
-from mspi_jax.files.tabular.cells import open_table
+from mspi_jax.files.tabular.cells import list_sheets, open_table
 from mspi_jax.files.tabular.choices import Choices, listing, option
 from mspi_jax.files.tabular.columns import Columns, warn
 from mspi_jax.files.tabular.grid import TableSource
 from mspi_jax.files.tabular.header import YEAR_HEADINGS, Wanted, column_name, tidy
-from mspi_jax.files.tabular.table import find_columns, sheet_names
-from mspi_jax.files.tabular.text import read_bytes, read_stream
+from mspi_jax.files.tabular.table import find_columns
+from mspi_jax.files.tabular.text import named_stream, read_bytes, read_stream
 
 _USUAL = {name: USUAL[name] for name in ("mode", "exposure", "system", "unit", "kind")} | {
     "observed": [*USUAL["observed"], "count"],
@@ -69,10 +68,10 @@ class RecordTable(NamedTuple):
 def reopener(source: Any) -> Callable[[], TableSource]:
     """A way to read `source` more than once, even if it is a pipe or a stream."""
     if isinstance(source, str | os.PathLike) and not os.path.isfile(source):
-        return partial(_named_stream, read_bytes(source), os.fspath(source))
+        return partial(named_stream, read_bytes(source), os.fspath(source))
     if hasattr(source, "read") and not hasattr(source, "to_numpy"):
         name = name if isinstance(name := getattr(source, "name", None), str) else "the stream"
-        return partial(_named_stream, read_stream(source, Origin(name)), name)
+        return partial(named_stream, read_stream(source, Origin(name)), name)
     return lambda: source
 
 
@@ -80,7 +79,7 @@ def record_tables(sources: Sequence[TableSource], choices: Choices) -> list[Reco
     """Every table of records in the `sources`. The `choices` are shared among them."""
     tables, unread = [], []
     for reopen in map(reopener, sources):
-        if sheets := sheet_names(reopen()):
+        if sheets := list_sheets(reopen()):
             found, others = _workbook_tables(reopen, sheets, choices)
             tables += found
             unread += others
@@ -100,7 +99,7 @@ def record_tables(sources: Sequence[TableSource], choices: Choices) -> list[Reco
 
 def holds_records(source: TableSource) -> bool:
     """Whether `source` is a workbook with a sheet of records."""
-    headings = (_headings(source, Choices(sheets=[name])) for name in sheet_names(source))
+    headings = (_headings(source, Choices(sheets=[name])) for name in list_sheets(source))
     return any(_kind(_names(own, Choices())) for own in headings)
 
 
@@ -136,7 +135,7 @@ def _workbook_tables(
     for sheet, kind in kinds.items():
         if kind and (sheet in named or kind not in named_kinds):
             own = _fitting(choices, kind, headings[sheet], chosen.get(_spelling(sheet), sheet))
-            stream = _named_stream(data, f"{file}, sheet {sheet}")
+            stream = named_stream(data, f"{file}, sheet {sheet}")
             tables.append(_open(stream, kind, own))
     return tables, notes
 
@@ -200,10 +199,3 @@ def _is_system_table(names: set[str]) -> bool:
 
 def _spelling(sheet: str) -> str:
     return tidy(sheet).casefold()
-
-
-def _named_stream(data: str | bytes, name: str) -> Any:
-    """A stream whose errors give this `name`."""
-    stream: Any = io.BytesIO(data) if isinstance(data, bytes) else io.StringIO(data)
-    stream.name = name
-    return stream

@@ -9,11 +9,10 @@ from mspi_jax.errors import InputError, Origin
 from mspi_jax.files.period_column import Moment, PeriodColumn, Written
 from mspi_jax.files.record_rows import TableRows, table_rows
 from mspi_jax.files.record_tables import record_tables, reopener
-from mspi_jax.files.tabular.cells import bad_cell
+from mspi_jax.files.tabular.cells import bad_cell, list_sheets
 from mspi_jax.files.tabular.choices import ColumnChoice, Headings, sharing
 from mspi_jax.files.tabular.columns import warn
 from mspi_jax.files.tabular.grid import TableSource, is_table
-from mspi_jax.files.tabular.table import sheet_names
 from mspi_jax.plant.periods import Scale
 from mspi_jax.plant.records import Entry, Exposure, Form, Records
 from mspi_jax.plant.sums import place_of
@@ -72,7 +71,7 @@ def both_from(workbook: object) -> tuple[TableSource, TableSource]:
     if not is_table(workbook):
         raise InputError("give the records too, or one workbook that has the systems and them")
     reopen = reopener(workbook)
-    if not sheet_names(reopen()):
+    if not list_sheets(reopen()):
         raise InputError("the records are missing; give their files too, or one workbook with all")
     return reopen(), reopen()
 

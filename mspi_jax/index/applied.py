@@ -10,6 +10,7 @@ from mspi_jax.index.arguments import label
 from mspi_jax.index.colours import Thresholds
 from mspi_jax.index.contributions import ModePriors, apply_priors, unserved
 from mspi_jax.index.mode_table import ModeTable
+from mspi_jax.index.ranges import PriorRange
 from mspi_jax.index.rules import NO_RULES, Rules
 from mspi_jax.index.system import System
 from mspi_jax.numerics.devices import in_threads
@@ -88,6 +89,8 @@ class IndexResult(Result):
     thresholds: Thresholds
     rules: Rules = NO_RULES
     _applied: AppliedPriors
+    _around: PriorRange | None = None
+    """The band or the contamination that was asked for."""
 
     @cached_property
     def parameters(self) -> Table:

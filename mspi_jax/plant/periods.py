@@ -29,7 +29,9 @@ _MONTH_NAMES = (
     "january february march april may june july august september october november december"
 )
 MOST_HOURS_IN_MONTH = 31 * 24 + 1  # The clocks go back by an hour in one of them.
-_CENTURY_ENDS = 70  # A year of two digits is from 1970 to 2069.
+_CENTURY_ENDS = 70
+"""A period's year of two digits is from 1970 to 2069. A date's is at most ten years ahead, and
+stored records rest on both."""
 
 
 class Scale(Enum):

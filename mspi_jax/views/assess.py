@@ -6,7 +6,6 @@ from contextlib import suppress
 from mspi_jax.analyses.assess import Assessment
 from mspi_jax.errors import ConvergenceError
 from mspi_jax.index.arguments import SYSTEM_COLUMNS
-from mspi_jax.index.ranges import PriorRange
 from mspi_jax.results import Row, Table
 from mspi_jax.views import grades, ranges, true_index
 from mspi_jax.views.view import Cell, Grid, Picture, View, fitted
@@ -21,7 +20,7 @@ def view(result: Assessment) -> View:
     grids = [grades.index_grid("Index", result, rules, f"Thresholds: {result.thresholds}.")]
     if rules:
         grids.append(grades.rules_grid("What the rules did", result))
-    if around := _around(result):
+    if around := result._around:
         grids.append(ranges.grid(result, around, rules))
     if true_index.is_quick(result.systems):
         with suppress(ConvergenceError):  # `--table uncertainty` says why.
@@ -51,7 +50,7 @@ def first_screen(result: Assessment) -> View:
         *grades.disagreements(table, briefly=True),
         *grades.alternatives(ruled, table, result.rules, most=1),
         *grades.conflicts(modes, most=1),
-        *ranges.sentences(table, _around(result), most=1),
+        *ranges.sentences(table, result._around, most=1),
     ]
     more = "each mode's figures" if single else "every row, --system NAME for one system"
     more = f"Add --full for {more}, or --report FILE.html for a page."
@@ -77,10 +76,6 @@ def cautions(result: Assessment) -> list[str]:
     ]
 
 
-def _around(result: Assessment) -> PriorRange | None:
-    return PriorRange.of(result.band, result.contamination)
-
-
 def _summary(result: Assessment, table: Table) -> Grid:
     """The index of each row, or of each system's first if there are many."""
     rules, systems = result.rules, table.groups(*SYSTEM_COLUMNS)
@@ -96,7 +91,7 @@ def _summary(result: Assessment, table: Table) -> Grid:
         if several:
             own = systems[row.get("unit"), row.get("system")].where(treatment=row["treatment"])
             found.append(grades.colour_span(own) if len(own) > 1 else MISSING)
-        if _around(result):
+        if result._around:
             found.append(span(row["colour_low"], row["colour_high"]) or MISSING)
         return found + ([toned(row["colour_before_rules"])] if rules else [])
 

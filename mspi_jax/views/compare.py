@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from mspi_jax.analyses.compare import Comparison
 from mspi_jax.index.arguments import SYSTEM_COLUMNS
 from mspi_jax.index.colours import COLOURS
-from mspi_jax.index.ranges import PriorRange
 from mspi_jax.model.fragility import SHIFT
 from mspi_jax.results import Row, Table, listed
 from mspi_jax.views.verdict import rivals, verdict_grid, worst_systems
@@ -34,7 +33,7 @@ _RATES = {"false_positive": "false positive", "mean_miss": "mean miss"}
 
 
 def view(result: Comparison) -> View:
-    grids = [_summary(result), *([_ranges(result)] if _around(result) else [])]
+    grids = [_summary(result), *([_ranges(result)] if result._around else [])]
     if len(result.systems) == 1:
         grids += [_colours(rows) for rows in result.groups("treatment").values()]
     else:
@@ -48,10 +47,10 @@ def first_screen(result: Comparison) -> View:
     more = "Add --full for each colour in each scenario, or --report FILE.html for a page."
     if len(result.systems) > 1:
         grid = _fleet(result)
-        ranges = " and its range" * bool(_around(result))
+        ranges = " and its range" * bool(result._around)
         more = f"Add --full for each system{ranges}, --system NAME for one, or --report FILE.html."
     else:
-        grid = _summary_with_ranges(result) if _around(result) else _summary(result)
+        grid = _summary_with_ranges(result) if result._around else _summary(result)
     return View(_TITLE, [*_answer(result), *quick_warning(result)], [narrowed(grid)], more)
 
 
@@ -125,10 +124,6 @@ def _answer(result: Comparison) -> Iterator[str]:
     yield from rules_in_force(result.rules)
 
 
-def _around(result: Comparison) -> PriorRange | None:
-    return PriorRange.of(result.band, result.contamination)
-
-
 def _fleet(result: Comparison) -> Grid:
     caption = "The limit is the least mean miss of any rule with as many false positives."
     if any(row["limit_estimated"] for row in result.verdict):
@@ -156,7 +151,7 @@ def _ranges(result: Comparison) -> Grid:
     def cells(row: Row) -> list[str]:
         return [_range(row, name) for name in _RATES]
 
-    kind, size = _around(result)  # type: ignore[misc]
+    kind, size = result._around  # type: ignore[misc]
     title = f"The range over a {kind} of {size:g}"
     return by_prior(title, result.summary, list(_RATES.values()), cells, _RANGES[kind])
 
@@ -165,7 +160,7 @@ def _summary_with_ranges(result: Comparison) -> Grid:
     def cells(row: Row) -> list[str]:
         return [cell for name in _RATES for cell in (probability(row[name]), _range(row, name, 3))]
 
-    kind, size = _around(result)  # type: ignore[misc]
+    kind, size = result._around  # type: ignore[misc]
     within = "in the band" if kind == "band" else "range"
     title = f"False positives and misses, with a {kind} of {size:g}"
     caption = f"{_RANGES[kind]} {_method(result)}"

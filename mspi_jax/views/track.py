@@ -6,7 +6,6 @@ from functools import partial
 
 from mspi_jax.analyses.track import Tracking
 from mspi_jax.index.arguments import system_name
-from mspi_jax.index.ranges import PriorRange
 from mspi_jax.results import Table
 from mspi_jax.views import grades, ranges, track_grids, track_words, true_index
 from mspi_jax.views.overview import overview, remarks
@@ -101,7 +100,7 @@ def _remarks(result: Tracking) -> list[str]:
 
 def _doubts(result: Tracking, most: int) -> list[str]:
     """How far the present colours can be trusted: in truth, and with a wrong prior."""
-    now, around = track_words.now(result), PriorRange.of(None, result.contamination)
+    now, around = track_words.now(result), result._around
     latest = partial(result._true_index, last=1)
     return [
         *true_index.worse_in_truth(now, result.systems, latest, most),
@@ -122,7 +121,7 @@ def _section(system: Tracking, *, alone: bool) -> Section:
         answer += grades.rule_changes(now, most=1, when=" in the last period")
         answer += [*grades.disagreements(now), *grades.conflicts(system.modes)]
     grids = list(track_grids.system_grids(system))
-    if around := PriorRange.of(None, system.contamination):
+    if around := system._around:
         grids.append(ranges.grid(track_words.now(system), around, system.rules))
     grids.append(true_index.warning_grid(Table(system.warning.rows[-system.window :])))
     return Section(_name(system), Toned(colour, colour), list(dict.fromkeys(answer)), grids)

@@ -1,6 +1,5 @@
 """Importances from a table with a row for each basic event, as PRA tools export it."""
 
-import io
 import math
 import re
 from collections.abc import Mapping
@@ -15,6 +14,7 @@ from mspi_jax.files.tabular.choices import Choices, as_choices
 from mspi_jax.files.tabular.columns import Columns, warn
 from mspi_jax.files.tabular.header import Wanted
 from mspi_jax.files.tabular.table import Record, find_columns, to_sheet
+from mspi_jax.files.tabular.text import named_stream
 from mspi_jax.index.system import Mode
 
 _MEASURES = ("birnbaum", "probability", "fussell_vesely")
@@ -28,14 +28,6 @@ _INFINITY = 9.99e99  # as RiskSpectrum writes it
 # A list of cut sets has one column for all the events of a set, or a numbered column for each.
 _CUT_SET_HEADING = re.compile(r"cut[\W_]*sets?\b|\bmcs\b|^products?$|event\W*2$", re.IGNORECASE)
 _IMPORTANCE_HEADING = re.compile(r"birn|fuss|import|\b(f\W?v|[mc]if|raw|rrw)\b", re.IGNORECASE)
-
-
-class _Contents(io.BytesIO):
-    """A file that was read already, since a pipe can be read only once."""
-
-    def __init__(self, data: bytes, name: str):
-        super().__init__(data)
-        self.name = name
 
 
 class TableImportances(Importances):
@@ -100,7 +92,7 @@ class TableImportances(Importances):
 def _find_columns(file: str, data: bytes, choices: Choices) -> Columns:
     wanted = Wanted(["event"], _MEASURES, _USUAL, (), choices.columns)
     try:
-        columns = find_columns(_Contents(data, file), wanted, choices)
+        columns = find_columns(named_stream(data, file), wanted, choices)
         found = columns.places.keys()
         if "birnbaum" not in found and not {"probability", "fussell_vesely"} <= found:
             problem = (
@@ -110,7 +102,7 @@ def _find_columns(file: str, data: bytes, choices: Choices) -> Columns:
             raise InputError(problem, Origin(file))
     except InputError:
         # No choice of columns can mend a list of cut sets, so that advice must not be given.
-        headings = open_table(_Contents(data, file), wanted, choices).headings
+        headings = open_table(named_stream(data, file), wanted, choices).headings
         has_importances = any(map(_IMPORTANCE_HEADING.search, headings))
         if has_importances or not any(map(_CUT_SET_HEADING.search, headings)):
             raise

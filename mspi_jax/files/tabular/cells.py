@@ -48,7 +48,10 @@ def open_table(source: Any, wanted: Wanted, choices: Choices) -> "Cells":
 
 
 def list_sheets(source: Any) -> list[str]:
-    """The filled, visible sheets of `source`, which is left as it was for the next reader."""
+    """The filled, visible sheets of `source`, which is left as it was for the next reader.
+
+    Text and DataFrames have none. Nor has a pipe, which must be left for the table's one reading.
+    """
     if not _is_file(source):
         return []
     is_path = isinstance(source, str | bytes | os.PathLike)

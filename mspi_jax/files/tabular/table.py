@@ -12,13 +12,12 @@ from mspi_jax.files.tabular.cells import (
     as_number,
     as_text,
     bad_cell,
-    list_sheets,
     open_table,
 )
-from mspi_jax.files.tabular.choices import Choices, ColumnChoice, Headings, as_choices
+from mspi_jax.files.tabular.choices import Choices
 from mspi_jax.files.tabular.columns import Columns, warn
 from mspi_jax.files.tabular.grid import TableSource
-from mspi_jax.files.tabular.header import Usual, Wanted, names_date
+from mspi_jax.files.tabular.header import Wanted, names_date
 from mspi_jax.files.tabular.numbers import Notation
 from mspi_jax.files.tabular.units import unit_refusals
 
@@ -73,38 +72,6 @@ class Sheet:
 
     def warn(self) -> None:
         warn(self.notes)
-
-
-def read_table(
-    source: TableSource,
-    *,
-    required: Sequence[str],
-    optional: Sequence[str],
-    numeric: Sequence[str],
-    usual: Usual | None = None,
-    incidental: Sequence[str] = (),
-    column: ColumnChoice = None,
-    ignore: Headings = (),
-    sheet: Headings = (),
-    encoding: str | None = None,
-) -> Sheet:
-    """Read the `required` and `optional` columns of `source`, under those or `usual` headings.
-
-    The `numeric` columns decide between decimal points and decimal commas. `incidental` ones are
-    left out if they are doubtful. `column`, `ignore`, `sheet` and `encoding` are the user's.
-    A header with nothing below it gives a sheet without records.
-    """
-    choices = as_choices(column, ignore, sheet, encoding)
-    wanted = Wanted(required, optional, usual or {}, incidental, choices.columns)
-    return to_sheet(find_columns(source, wanted, choices), numeric)
-
-
-def sheet_names(source: TableSource) -> list[str]:
-    """The visible sheets of a workbook that hold anything, in order. Reading them parses no more.
-
-    Text and DataFrames have none. Nor has a pipe, which must be left for the table's one reading.
-    """
-    return list_sheets(source)
 
 
 def find_columns(source: TableSource, wanted: Wanted, choices: Choices) -> Columns:

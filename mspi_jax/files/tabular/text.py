@@ -1,7 +1,9 @@
 """A file's bytes, and the text that they spell."""
 
 import codecs
+import io
 import os
+from collections.abc import Iterator
 from typing import IO, Any
 
 from mspi_jax import limits
@@ -41,21 +43,33 @@ def read_stream(stream: IO[Any], origin: Origin) -> str | bytes:
     return pieces[0][:0].join(pieces) if pieces else b""
 
 
+def named_stream(data: str | bytes, name: str) -> Any:
+    """A file that was read already, as a stream whose errors give its `name`."""
+    stream: Any = io.BytesIO(data) if isinstance(data, bytes) else io.StringIO(data)
+    stream.name = name
+    return stream
+
+
 def read_bytes(path: FilePath) -> bytes:
-    """Read a file in one pass, so that a pipe works too."""
+    data = next(read_pieces(path, limits.FILE_BYTES + 1), b"")
+    _check_length(len(data), Origin(os.fspath(path)))
+    return data
+
+
+def read_pieces(path: FilePath, size: int) -> Iterator[bytes]:
+    """A file, `size` bytes at a time. It is opened only once, so that a pipe works too."""
     origin = Origin(os.fspath(path))
     if os.path.isdir(path):
         raise InputError("this is a folder; name a file in it", origin)
     try:
         with open(path, "rb") as file:
-            data = file.read(limits.FILE_BYTES + 1)
+            while piece := file.read(size):
+                yield piece
     except FileNotFoundError:
         raise InputError("there is no such file; check its name and folder", origin) from None
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"the file cannot be read ({reason})", origin) from None
-    _check_length(len(data), origin)
-    return data
 
 
 def _check_length(size: int, origin: Origin) -> None:

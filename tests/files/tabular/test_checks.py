@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from reading import read_table
 
 from mspi_jax.errors import InputError, InputWarning
 from mspi_jax.files.fleet import read_fleet
 from mspi_jax.files.log import read_log
 from mspi_jax.files.tabular.choices import Choices
 from mspi_jax.files.tabular.header import Wanted
-from mspi_jax.files.tabular.table import find_columns, read_table
+from mspi_jax.files.tabular.table import find_columns
 from mspi_jax.files.tabular.totals import find_total
 
 pytestmark = pytest.mark.filterwarnings("ignore::mspi_jax.errors.InputWarning")

@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from reading import read_table
 
 from mspi_jax import limits
 from mspi_jax.errors import InputError, LimitError
 from mspi_jax.files.tabular.choices import sharing
-from mspi_jax.files.tabular.table import read_table
 from mspi_jax.files.tabular.text import read_text
 
 COLUMNS = {
@@ -199,7 +199,7 @@ def test_limits(read, monkeypatch, limit, size):
 @pytest.mark.skipif(not os.path.exists("/dev/stdin"), reason="needs /dev/stdin")
 def test_a_pipe_is_read_without_heavy_imports():
     script = (
-        "import sys; from mspi_jax.files.tabular.table import read_table;"
+        "import sys; from reading import read_table;"
         f"print(len(read_table('/dev/stdin', **{COLUMNS}).records),"
         "*{'jax', 'numpy', 'pandas', 'python_calamine'} & set(sys.modules))"
     )

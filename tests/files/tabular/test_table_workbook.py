@@ -8,13 +8,14 @@ from zipfile import ZipFile
 import pytest
 from openpyxl import Workbook
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
+from reading import read_table
 
 from mspi_jax.errors import InputError, LimitError
 from mspi_jax.files.log import read_log
 from mspi_jax.files.system import read_system
 from mspi_jax.files.tabular import survey_binary, workbook
+from mspi_jax.files.tabular.cells import list_sheets
 from mspi_jax.files.tabular.package import Package
-from mspi_jax.files.tabular.table import read_table, sheet_names
 
 # Written by XlsxWriter, Gnumeric, xlwt and pyxlsbwriter.
 WORKBOOKS = Path(__file__).parent / "workbooks"
@@ -198,19 +199,19 @@ def test_sheets_are_listed_and_then_read_without_parsing_again(book, tmp_path, m
     book.create_sheet("Blank")["C3"] = " "
     book.save(path := tmp_path / "log.xlsx")
     stream = io.BytesIO(path.read_bytes())
-    assert sheet_names(path) == ["Sheet", "Sheet Copy"]
+    assert list_sheets(path) == ["Sheet", "Sheet Copy"]
     monkeypatch.setattr(workbook, "_surveys", None)
     monkeypatch.setattr(workbook, "_mend", None)
     for source in (path, stream):
-        read = [cells(source, sheet=name) for name in sheet_names(source)]
+        read = [cells(source, sheet=name) for name in list_sheets(source)]
         assert read == [[("1", "1.234")], [("1", "7")]]
 
 
 def test_text_has_no_sheets_and_is_still_there_to_read():
     for stream in (io.StringIO("time\n5\n"), io.BytesIO(b"time\n5\n")):
-        assert sheet_names(stream) == []
+        assert list_sheets(stream) == []
         assert cells(stream) == [(None, "5")]
-    assert sheet_names([1.0, 2.0]) == []
+    assert list_sheets([1.0, 2.0]) == []
 
 
 def ods_with(cell):
