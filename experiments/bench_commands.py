@@ -10,6 +10,7 @@ import mspi_jax as mspi
 
 DATA = Path(mspi.__file__).parent / "data"
 SYSTEM, RECORDS, LOG = (DATA / name for name in ("starter.csv", "records.csv", "log.csv"))
+CALIBRATION = "--family=mixture", "--max-false-positive=0.1875"
 POOL = "unit,failures,exposure\n" + "".join(f"U{n},{n * n % 7},{200 + 37 * n}\n" for n in range(20))
 
 
@@ -28,7 +29,7 @@ def main() -> None:
             "assess": ("assess", SYSTEM),
             "track": ("track", SYSTEM, RECORDS, "--ahead=4"),
             "detect": ("detect", "--histories=1e5"),
-            "calibrate": ("calibrate", "--family=mixture", "--max-false-positive=0.1875"),
+            "calibrate": ("calibrate", *CALIBRATION, "--force", "--output", Path(folder, "p.toml")),
             "update": (
                 "update",
                 "--kind=demand",

@@ -20,6 +20,7 @@ from mspi_jax.index.mode_table import ContributionFormula, ModeTable
 from mspi_jax.model.cases import CellList, index_of
 from mspi_jax.model.pure import Model
 from mspi_jax.numerics.arrays import Held, take
+from mspi_jax.numerics.compiling import QUICK_START, tuned_jit
 
 DIGITS = 6
 """Those of a parameter in the file."""
@@ -110,7 +111,7 @@ class Stock(NamedTuple):
         slots, _, parameters, _ = space.log_ranges.shape
         # The middle of the ranges, and then each parameter in turn at the top of its own.
         points = np.broadcast_to(np.eye(parameters + 1)[:, 1:], (slots, parameters + 1, parameters))
-        table = np.asarray(_table(space, points).contributions)
+        table = np.asarray(tuned_jit(SearchSpace.table, QUICK_START)(space, points).contributions)
         moves = np.zeros((slots, parameters))
         np.maximum.at(moves, space.slot_of[space.cells.rows], abs(table[:, 1:] - table[:, :1]))
         idle, values = moves < _NO_EFFECT * model.thresholds.white, space.values(points)[:, 0]
@@ -150,9 +151,6 @@ def prior_set(
     if len(by_system) > 1:
         return PriorSet(name, systems=by_system)
     return PriorSet(name, modes=by_system[table.names[0]])
-
-
-_table = jax.jit(SearchSpace.table)
 
 
 def _values(log_ranges: Any, points: Any, xp: Any) -> Any:

@@ -133,7 +133,7 @@ def _pattern_counter(
             max(1, min(half.range_size for half in halves) // 2),
         )
     tally = PatternTally.of(group, pattern_of)
-    drawer = Drawer(tally, work=1, width=1, batch=batch)
+    drawer = Drawer(tally, work=2, width=1, batch=batch)
 
     def above(start: int, size: int) -> Int[np.ndarray, "1 sets priors 3"]:
         histories = tally.histories(drawer.count(start, size))[: patterns.shape[1]]

@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
+from operator import call
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from mspi_jax.index.mode_table import Rows
 from mspi_jax.index.observed import PerTally, Tally, Terms, at_exposures
 from mspi_jax.index.rules import Rules, rounded
 from mspi_jax.index.system import System
+from mspi_jax.numerics.devices import in_threads
 from mspi_jax.results import Row
 
 
@@ -179,7 +181,7 @@ class WindowGrader:
 
         With `most`, only so many of the first batches are graded.
         """
-        table, found = self.applied.mode_table, Gradings([], [])
+        table, batches, notes = self.applied.mode_table, [], []
         plans = [treatments_for(each, self.treatments) for each in self.systems]
         for treatment in dict.fromkeys(each for plan in plans for each in plan):
             terms = {
@@ -198,13 +200,18 @@ class WindowGrader:
                             "periods are left out."
                         )
                     if problem:
-                        found.notes.append(prefix(self.labels[tally.system]) + problem)
+                        notes.append(prefix(self.labels[tally.system]) + problem)
                     else:
                         chosen.append(tally)
-                if chosen and len(found.batches) != most:
-                    batch = GradedWindows(priors, chosen, treatment, self.thresholds, self.rules)
-                    found.batches.append(batch)
-        return found
+                if chosen:
+                    batches.append(
+                        partial(
+                            GradedWindows, priors, chosen, treatment, self.thresholds, self.rules
+                        )
+                    )
+        # Each family of priors has its own kernels, which threads compile or load side by side.
+        graded = in_threads(call, batches[:most])
+        return Gradings(graded, notes)
 
 
 def _without_mean(priors: ModePriors) -> Bool[np.ndarray, " modes"]:

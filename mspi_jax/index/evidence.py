@@ -26,6 +26,9 @@ _WIDEST_LOG_ODDS = 23.0
 _NAMED = 5
 _rank = COLOURS.index
 
+RangeRows = tuple[dict[Tally, Row], list[str]]
+"""Each window's range, and notes."""
+
 
 def range_rows(
     graded: GradedWindows,
@@ -33,7 +36,7 @@ def range_rows(
     applied: AppliedPriors,
     labels: Sequence[Row],
     around: PriorRange,
-) -> tuple[dict[Tally, Row], list[str]]:
+) -> RangeRows:
     """For each of the `tallies`, the range over the priors `around` its own, or else a note.
 
     `labels` are those of each system in the mode table.

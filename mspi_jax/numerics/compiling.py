@@ -13,6 +13,7 @@ Options = tuple[tuple[str, Any], ...]
 QUICK_START: Options = (
     ("xla_backend_optimization_level", 1),
     ("xla_cpu_use_fusion_emitters", False),  # Gone in JAX 0.12.1.
+    ("xla_cpu_parallel_codegen_split_count", 2),  # Each part costs time, and the default is 32.
 )
 """For kernels that run for less time than they take to compile."""
 WIDE_VECTORS: Options = (("xla_cpu_prefer_vector_width", 512),)

@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 
 from mspi_jax.errors import ConvergenceError
 from mspi_jax.index.arguments import prefix
-from mspi_jax.index.assessed import WindowGrader
-from mspi_jax.index.evidence import range_rows
+from mspi_jax.index.assessed import GradedWindows, WindowGrader
+from mspi_jax.index.evidence import RangeRows, range_rows
 from mspi_jax.index.margins import Margins
 from mspi_jax.index.observed import Tally
 from mspi_jax.index.ranges import PriorRange
 from mspi_jax.index.rules import Rules
 from mspi_jax.index.true_index import true_index_rows
+from mspi_jax.numerics.devices import in_threads
 from mspi_jax.results import Row
 
 Series = tuple[str, str]
@@ -48,19 +49,26 @@ class Grader(WindowGrader):
         grades = Grades(
             {each: {} for each in tallies}, {each: {} for each in with_margins}, ranges, notes
         )
-        for batch in batches:
+
+        def slow_parts(batch: GradedWindows) -> tuple[Margins | None, RangeRows]:
+            modal = [tally for tally in batch.terms.tallies if tally in grades.modes]
+            ranged = [tally for tally in batch.terms.tallies if tally in ranges]
+            margins = Margins(batch.only(modal)) if modal else None
+            if not around or not ranged:
+                return margins, ({}, [])
+            return margins, range_rows(batch, ranged, self.applied, self.labels, around)
+
+        parts = in_threads(slow_parts, batches)
+        for batch, (margins, (rows, remarks)) in zip(batches, parts, strict=True):
             series = batch.treatment, batch.labels["prior"]
             for place, tally in enumerate(batch.terms.tallies):
                 grades.rows[tally][series] = batch.labels | batch.row(place)
-            if chosen := [tally for tally in batch.terms.tallies if tally in grades.modes]:
-                margins = Margins(batch.only(chosen))
-                for place, tally in enumerate(chosen):
+            if margins:
+                for place, tally in enumerate(t for t in batch.terms.tallies if t in grades.modes):
                     grades.modes[tally][series] = [batch.labels | r for r in margins.rows(place)]
-            if around and (chosen := [tally for tally in batch.terms.tallies if tally in ranges]):
-                rows, remarks = range_rows(batch, chosen, self.applied, self.labels, around)
-                notes += remarks
-                for tally, row in rows.items():
-                    ranges[tally][series] = row
+            notes += remarks
+            for tally, row in rows.items():
+                ranges[tally][series] = row
         return grades
 
     def true_index(

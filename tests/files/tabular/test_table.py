@@ -199,7 +199,7 @@ def test_limits(read, monkeypatch, limit, size):
 @pytest.mark.skipif(not os.path.exists("/dev/stdin"), reason="needs /dev/stdin")
 def test_a_pipe_is_read_without_heavy_imports():
     script = (
-        "import sys; from reading import read_table;"
+        f"import sys; sys.path[:] = {sys.path!r}; from reading import read_table;"
         f"print(len(read_table('/dev/stdin', **{COLUMNS}).records),"
         "*{'jax', 'numpy', 'pandas', 'python_calamine'} & set(sys.modules))"
     )
