@@ -33,7 +33,8 @@ _MOST_WORK, _LEAST_ATOMS = 2**33, 2**12
 """Frequencies times atoms. A likely history on a cut keeps the gap open at any size."""
 _CAPPED_WORK = 8
 """A capped cell counts as so many atoms."""
-_ATOMS_AT_ONCE = 2**15
+_SMALL_PLAN = 2**15
+"""In atoms, padding included."""
 _ROUNDING = 1e-9
 _AIM = 0.97
 _DROPPED, _WRAPPED = 2e-2, 2e-2
@@ -68,15 +69,17 @@ def bound_colours(
     compiled = one_of_many or not devices.on_cpu()
     bounds = tuned_jit(colour_bounds, KERNEL) if compiled else colour_bounds
     # NumPy's calls take longer than their arithmetic on a small plan, so the priors share them.
-    share = 1 if compiled else max(1, _ATOMS_AT_ONCE // groups[0].plans.mass[0].size)
+    atoms = groups[0].plans.mass[0].size
+    share = 1 if compiled else max(1, _SMALL_PLAN // atoms)
     shares = [slice(first, first + share) for first in range(0, index.priors, share)]
     pieces = list(product(shares, groups, runs))
 
     def solve(priors: slice, group: ScenarioGroup, chosen: np.ndarray) -> tuple[Held, Held]:
         own = index.rows(np.s_[:, priors]).padded()
-        return bounds(group.plans, own, grading.sets(chosen), tolerances[chosen])
+        found = bounds(group.plans, own, grading.sets(chosen), tolerances[chosen])
+        # Kernels may queue up while the next is prepared, but each holds its memory meanwhile.
+        return found if atoms < _SMALL_PLAN else jax.device_get(found)
 
-    # A kernel returns before it is done, so the next piece need not wait for it.
     found = devices.in_threads(solve, *zip(*pieces, strict=True))
     probabilities = np.zeros((sets, counts.scenarios, index.priors, 4))
     error = np.zeros(probabilities.shape[:-1])
