@@ -111,9 +111,8 @@ def colour_counter(sampler: Sums, batch: int | None) -> ColourCounter:
     if groups == 1 and columns <= MOST_COLUMNS and devices.on_cpu():
         # Columns that only fill the table up are never drawn, so any value serves them.
         values = sampler.values.take(np.arange(columns), axis=0, mode="clip")
-        colours = grade(
-            Totals(values, None, None), Grading(sampler.cuts, sampler.cuts[:, 1])
-        ).colour
+        grading = Grading(sampler.cuts, cap_ends=sampler.cuts[:, 1])
+        colours = grade(Totals(values, None, None), grading).colour
         return _pattern_counter(sampler.groups, colours, batch)
     swaps = int(sampler.swaps.draws.used) if sampler.swaps else 0
     width = 2 * priors if devices.on_cpu() else groups + (1 + swaps) * priors

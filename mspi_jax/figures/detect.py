@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from mspi_jax.analyses.detect import Detection
 from mspi_jax.figures.selection import first_or, heading, system_of
 from mspi_jax.figures.style import legend_below, line_style, literal, new_figure
+from mspi_jax.model.detection import mean_curve
 from mspi_jax.results import Table
 
 
@@ -27,21 +28,16 @@ def detection_times(
     for series, ((prior,), rows) in enumerate(shown.groups("prior").items()):
         spacing = 1 + series, max(5, len(periods) // 6)
         style = partial(line_style, series, markersize=4, markevery=spacing)
-        chances = {
-            name: np.array([0, *(row["alarmed"] for row in own)], float)
-            for (name,), own in rows.groups("scenario").items()
-        }
+        scenarios = {name: own for (name,), own in rows.groups("scenario").items()}
         label: str | None = literal(prior, 20)
-        healthy = chances.pop("baseline", None)
-        if chances:
-            shares = [result._weights.get(name.casefold(), 1.0) for name in chances]
-            degraded = np.average(
-                list(chances.values()), axis=0, weights=shares if any(shares) else None
-            )
-            curves.plot(periods, degraded, label=label, **style(linestyle="-"))
+        healthy = scenarios.pop("baseline", None)
+        # Scenarios that all have no weight are still worth a picture, so they then count alike.
+        if degraded := mean_curve(scenarios, result._weights) or mean_curve(scenarios, {}):
+            curves.plot(periods, [0, *degraded], label=label, **style(linestyle="-"))
             label = None
         if healthy is not None:
-            curves.plot(periods, healthy, label=label, **style(linestyle=":", fillstyle="none"))
+            alarms = np.array([0, *(row["alarmed"] for row in healthy)], float)
+            curves.plot(periods, alarms, label=label, **style(linestyle=":", fillstyle="none"))
         marks = line_style(series, linestyle="none")
         _points(
             tradeoff, result.summary.where(**key, prior=prior), markersize=4, alpha=0.4, **marks

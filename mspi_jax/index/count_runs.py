@@ -58,8 +58,8 @@ def run_means(
 ) -> Float[np.ndarray, " cells"]:
     """By quadrature, the mean of each cell under `priors` at its slot. NaN where that is unsure."""
     # Where most demands failed, a run counts the successes instead, and the logit changes its sign.
-    demand = take(priors, slots).link.select(True, False)
-    sign = np.where(demand & (2 * failures > exposure) & (exposure % 1 == 0), -1.0, 1.0)
+    whole_demands = take(priors, slots).link.select(exposure % 1 == 0, False)
+    sign = np.where(whole_demands & (exposure / 2 < failures) & (failures <= exposure), -1.0, 1.0)
     counts = np.where(sign < 0, exposure - failures, failures)
     # Windows of one mode can differ in their exposure, and then they share no run.
     _, alike = np.unique(sign * exposure, return_inverse=True)
