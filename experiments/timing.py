@@ -20,7 +20,8 @@ import jax
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 ROOT = Path(__file__).parents[1]
 MSPI = (sys.executable, "-m", "mspi_jax")
-_ROUNDS = 3
+_ROUNDS, _WARM_RUNS = 3, 2
+"""A round has one run with an empty cache, and then so many with a full one."""
 
 
 class Process(NamedTuple):
@@ -85,23 +86,19 @@ def time_command(name: str, *arguments: str | Path, least: float | None = None) 
     turns, so that drift hits both alike. A cold run must then be no slower.
     """
     sources = [ROOT, *filter(None, [least and older_tree()])]
-    laps = []
+    colds, warms = ([list[Process]() for _ in sources] for _ in range(2))
     for _ in range(_ROUNDS):
         with tempfile.TemporaryDirectory() as folder:
-            laps.append(
-                [
-                    run_process(*MSPI, *arguments, cache=f"{folder}/{number}", source=source)
-                    for _ in ("cold", "warm")
-                    for number, source in enumerate(sources)
-                ]
-            )
-    runs = list(zip(*laps, strict=True))
+            for runs in (colds, *[warms] * _WARM_RUNS):
+                for number, source in enumerate(sources):
+                    cache = Path(folder, str(number))
+                    runs[number].append(run_process(*MSPI, *arguments, cache=cache, source=source))
     ours, *others = (
         Timing(
             *(statistics.median(run.seconds for run in each) for each in (cold, warm)),
             max(run.megabytes for run in cold + warm),
         )
-        for cold, warm in zip(runs[: len(sources)], runs[len(sources) :], strict=True)
+        for cold, warm in zip(colds, warms, strict=True)
     )
     print(f"{name}: {ours}")
     for older in others:

@@ -90,6 +90,8 @@ def _below(
     below[reached] = 0
     for first in range(0, len(own), _BLOCK):
         block = slice(first, first + _BLOCK)
-        partners = other.searchsorted(cuts[reached, None] - own[block], side="right")
-        below[reached] += chances[:, block] @ cumulative.take(partners, axis=0)
+        # Most rare histories pass the white cut with any partner, and so add nothing below it.
+        live = reached[cuts[reached] - own[block][-1] >= other[0]]
+        partners = other.searchsorted(cuts[live, None] - own[block], side="right")
+        below[live] += chances[:, block] @ cumulative.take(partners, axis=0)
     return below[:, left.choice, right.choice].T

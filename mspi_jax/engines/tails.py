@@ -107,4 +107,4 @@ class Tails(NamedTuple):
         """The most that can lie below and above each point."""
         logs = self.log_moments[..., None, :] - (self.tilts * points)[..., None]
         xp = namespace(logs)
-        return xp.exp(xp.minimum(logs.min(axis=0), 0)).swapaxes(-1, -2)
+        return xp.exp(xp.minimum(reduce(xp.minimum, logs), 0)).swapaxes(-1, -2)

@@ -60,7 +60,7 @@ class Panels(NamedTuple):
         """
         terms = self.weights * values
         masses = terms.sum(axis=1)
-        last = jnp.abs((terms[:, :, None] * _LAST_POLYNOMIALS[None]).sum(axis=1)).sum(axis=1)
+        last = jnp.abs(terms @ _LAST_POLYNOMIALS).sum(axis=1)
         errors = _ORDER * last**2 / jnp.where(masses > 0, masses, 1.0)
         return errors.sum() <= TOLERANCE * masses.sum()
 
