@@ -20,7 +20,6 @@ from mspi_jax.index.mode_table import ContributionFormula, ModeTable
 from mspi_jax.model.cases import CellList, index_of
 from mspi_jax.model.pure import Model
 from mspi_jax.numerics.arrays import Held, take
-from mspi_jax.numerics.compiling import QUICK_START, tuned_jit
 
 DIGITS = 6
 """Those of a parameter in the file."""
@@ -111,10 +110,17 @@ class Stock(NamedTuple):
         slots, _, parameters, _ = space.log_ranges.shape
         # The middle of the ranges, and then each parameter in turn at the top of its own.
         points = np.broadcast_to(np.eye(parameters + 1)[:, 1:], (slots, parameters + 1, parameters))
-        table = np.asarray(tuned_jit(SearchSpace.table, QUICK_START)(space, points).contributions)
+        tried, shared = space.values(points), slots < len(space.slot_of)
+
+        def contributions(values: Float[np.ndarray, "slots parameters"]) -> np.ndarray:
+            priors = prior_set(space.family, space.family, values, model, shared)
+            applied = apply_priors(priors, model.mode_table, model.anchors)
+            return applied.contributions(*space.cells)
+
+        table = np.column_stack(list(map(contributions, tried.swapaxes(0, 1))))
         moves = np.zeros((slots, parameters))
         np.maximum.at(moves, space.slot_of[space.cells.rows], abs(table[:, 1:] - table[:, :1]))
-        idle, values = moves < _NO_EFFECT * model.thresholds.white, space.values(points)[:, 0]
+        idle, values = moves < _NO_EFFECT * model.thresholds.white, tried[:, 0].copy()
         if idle.any():
             family = FAMILIES[space.family]
             stock = PriorSet(space.family, Recipe(space.family))
