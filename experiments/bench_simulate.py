@@ -162,9 +162,9 @@ def main() -> None:
     measure(40, None, 2**15, 2**23)
     if instruction_set() == "AVX-512":
         flags = os.environ.get("XLA_FLAGS", "") + " --xla_cpu_max_isa=AVX2"
-        subprocess.run(
-            [sys.executable, *sys.argv], env=os.environ | {"XLA_FLAGS": flags}, check=True
-        )
+        # Both compilers are held to what a processor with AVX2 has.
+        held = {"XLA_FLAGS": flags, "NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
+        subprocess.run([sys.executable, *sys.argv], env=os.environ | held, check=True)
 
 
 if __name__ == "__main__":
