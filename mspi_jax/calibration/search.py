@@ -19,6 +19,7 @@ from mspi_jax.model.pure import Model
 from mspi_jax.model.rows import error_rates
 from mspi_jax.model.runs import Run
 from mspi_jax.model.solver import Solved, Solver
+from mspi_jax.numerics.arrays import largest_by_group
 from mspi_jax.numerics.compiling import KERNEL, tuned_jit
 from mspi_jax.numerics.devices import in_threads
 from mspi_jax.results import listed
@@ -208,9 +209,8 @@ def _is_settled(scores: Sequence[float]) -> bool:
 
 def _scores(figures: Figures, goal: Goal) -> Float[np.ndarray, "groups priors"]:
     """As in a descent, but from the exact figures."""
-    excess = np.full((len(goal.misses), figures.error.shape[1]), -np.inf)
     alarms = goal.alarms @ figures.most_false_positives
-    np.maximum.at(excess, goal.group_of_cap, alarms - goal.caps[:, None])
+    excess = largest_by_group(alarms.T - goal.caps, goal.group_of_cap, len(goal.misses)).T
     return np.where(excess <= 0, goal.misses @ figures.mean_miss, 1 + excess)
 
 

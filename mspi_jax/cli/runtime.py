@@ -12,6 +12,7 @@ from mspi_jax.cli.cache import use_cache
 from mspi_jax.cli.streams import reserve_stdout
 from mspi_jax.errors import InputError, SetupError
 from mspi_jax.numerics.compiling import store_kernels
+from mspi_jax.numerics.devices import usable_cores
 
 HEARTBEAT_SECONDS = 20
 JOIN_SECONDS = 120
@@ -62,9 +63,8 @@ def _split_cpu(count: int | None) -> None:
     preset = "JAX_NUM_CPU_DEVICES" in os.environ or "device_count" in os.getenv("XLA_FLAGS", "")
     if count is None and preset:
         return
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     try:
-        jax.config.update("jax_num_cpu_devices", count or cores or 1)
+        jax.config.update("jax_num_cpu_devices", count or usable_cores())
     except RuntimeError:
         if count is not None:
             raise SetupError("JAX is already running, so --cpu-devices cannot apply") from None

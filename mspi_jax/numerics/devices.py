@@ -59,6 +59,11 @@ def apart(function: Callable[[], Any]) -> Any:
     return jax.lax.cond(jax.lax.optimization_barrier(True), function, blank)
 
 
+def usable_cores() -> int:
+    """Those that this process may run on, where the system tells."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def in_threads(
     function: Callable[..., Any], *columns: Sequence[Any], large: bool = True
 ) -> list[Any]:
@@ -66,10 +71,7 @@ def in_threads(
 
     It does not nest.
     """
-    cores = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
-    threads = min(cores, len(columns[0]), _MOST_THREADS)
+    threads = min(usable_cores(), len(columns[0]), _MOST_THREADS)
     if not large or threads < 2 or threading.current_thread().name.startswith(__name__):
         return list(map(function, *columns))
     device = jax.config.jax_default_device  # type: ignore[attr-defined]
