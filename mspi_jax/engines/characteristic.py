@@ -17,7 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from mspi_jax.engines.factors import BLOCK, Plan
+from mspi_jax.engines.plan import BLOCK, Plan
 from mspi_jax.numerics import devices
 from mspi_jax.numerics.arrays import Held, gather, row, with_row
 from mspi_jax.numerics.devices import apart
@@ -81,7 +81,7 @@ class Capped(NamedTuple):
     """The joint cells that the cap forgives something, in falling order of that allowance."""
 
     size: Int[Held, ""]
-    seat: Int[Held, " joint"]
+    slot: Int[Held, " joint"]
     mass: Float[Held, " joint"]
     turns: Float[Held, " joint"]
     allowance: Float[Held, " joint"]
@@ -91,7 +91,7 @@ class Capped(NamedTuple):
 class StepMeans(NamedTuple):
     product: Sums
     swaps: Sums
-    """By seat. Under the cap these hold only the swapped law's atoms that are not capped."""
+    """By slot. Under the cap these hold only the swapped law's atoms that are not capped."""
     capped: Sums | None
     """For each capped cell, what a swapped law gains for each unit of probability on it."""
     certain: Sums
@@ -130,7 +130,7 @@ def vaaler_sums(
             )
 
         def add_swaps(at: Array, swaps: Array) -> Array:
-            old = _seats(factors, row(plan.replaces.reshape(tiles, tile), at))
+            old = _slots(factors, row(plan.replaces.reshape(tiles, tile), at))
             others = old if capped is not None else product.times(old.inverse())
             swapped = apart(lambda: others.times(laws.each(row, at)))
             return with_row(swaps, row(swaps, at) + weighed(swapped), at)
@@ -143,7 +143,7 @@ def vaaler_sums(
         return jnp.zeros((*shape, 2 * len(cuts)))
 
     blank = jnp.zeros((tiles, tile, chunk))
-    by_cell = None if capped is None else zeros(len(capped.seat))
+    by_cell = None if capped is None else zeros(len(capped.slot))
     empty = StepMeans(zeros(), zeros(tiles, tile), by_cell, zeros()), Phi(blank, blank)
     sums, _ = jax.lax.fori_loop(0, jnp.ceil(frequencies / chunk).astype(int), add_chunk, empty)
     return sums._replace(swaps=sums.swaps.reshape(tiles * tile, -1))
@@ -156,7 +156,7 @@ class _Striking(NamedTuple):
     """Over the histories that have none of the cells struck out so far."""
     settled: Phi
     """Over the other histories, each moved down by its own allowance."""
-    seats: Float[Array, "seats 6 chunk"]
+    slots: Float[Array, "slots 6 chunk"]
     """Three functions for each factor: what is left of its law, the derivative of `settled` in
     that, and `settled` as it stood when the derivative was last brought up to date."""
     by_cell: Sums
@@ -175,7 +175,7 @@ def _strike_out(
     The histories that have the cell of the largest allowance are settled with that allowance. The
     cell is then struck from its factor, which leaves a product of independent laws again, and so
     on down. The result is linear in each factor's law. Its derivative in the law's cells that
-    are not capped is returned for each seat, and that in each capped cell is added to `by_cell`.
+    are not capped is returned for each slot, and that in each capped cell is added to `by_cell`.
     """
 
     def derivative(own: Array, settled: Phi) -> tuple[Phi, Phi, Phi]:
@@ -185,12 +185,12 @@ def _strike_out(
         return law, inverse, slope.plus(settled.plus(before, -1).times(inverse))
 
     def strike(at: Array, state: _Striking) -> _Striking:
-        seat, mass, turns, allowance = (row(each, at) for each in capped[1:])
+        slot, mass, turns, allowance = (row(each, at) for each in capped[1:])
         waves = _waves(jnp.stack([turns, turns - allowance]), first)
         wave, lowered = (waves.each(row, each) for each in range(2))
 
         def step() -> tuple[Phi, Phi, Array, Phi]:
-            law, inverse, slope = derivative(row(state.seats, seat), state.settled)
+            law, inverse, slope = derivative(row(state.slots, slot), state.settled)
             others = state.rest.times(inverse)
             leading, law = others.times(lowered), law.plus(wave, -mass)
             settled = state.settled.plus(leading, mass)
@@ -199,13 +199,13 @@ def _strike_out(
 
         rest, settled, own, gain = apart(step)
         by_cell = with_row(state.by_cell, row(state.by_cell, at) + weighed(gain), at)
-        return _Striking(rest, settled, with_row(state.seats, own, seat), by_cell)
+        return _Striking(rest, settled, with_row(state.slots, own, slot), by_cell)
 
-    seats = jnp.pad(jnp.stack(factors, axis=1), ((0, 0), (0, 4), (0, 0)))
-    begun = _Striking(product, product.each(jnp.zeros_like), seats, by_cell)
+    slots = jnp.pad(jnp.stack(factors, axis=1), ((0, 0), (0, 4), (0, 0)))
+    begun = _Striking(product, product.each(jnp.zeros_like), slots, by_cell)
     done = jax.lax.fori_loop(0, capped.size, strike, begun)
     whole = done.settled.plus(done.rest)
-    return whole, derivative(done.seats, whole)[-1], done.by_cell
+    return whole, derivative(done.slots, whole)[-1], done.by_cell
 
 
 def _frequencies(first: Array) -> Float[Array, " chunk"]:
@@ -257,10 +257,10 @@ def _transforms(plan: Plan, atoms: Atoms, tile: Array, first: Array) -> Phi:
     return _joined(jax.lax.fori_loop(*ends, add_block, empty))
 
 
-def _seats(laws: Phi, seats: Int[Array, " tile"]) -> Phi:
+def _slots(laws: Phi, slots: Int[Array, " tile"]) -> Phi:
     if not devices.on_cpu():
-        return laws.each(gather, seats)
-    return apart(lambda: laws.each(lambda part: jnp.stack([row(part, seat) for seat in seats])))
+        return laws.each(gather, slots)
+    return apart(lambda: laws.each(lambda part: jnp.stack([row(part, slot) for slot in slots])))
 
 
 def _product(laws: Phi, tiles: Array, floored: bool) -> Phi:

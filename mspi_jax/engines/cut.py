@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from mspi_jax.engines.characteristic import Atoms, Capped
-from mspi_jax.engines.factors import Plan
+from mspi_jax.engines.plan import Plan
 from mspi_jax.engines.tails import Tails, by_law, by_scenario, safe_log
 from mspi_jax.index.grading import Grading, Index, allowance
 from mspi_jax.numerics.arrays import Held, gather_last, largest_by_group, namespace, pad, take
@@ -102,8 +102,8 @@ def _joint_cells(plan: Plan, colour: Any, index: Index, grading: Grading) -> _Ce
         members = plan.members.T
         return xp.where(members > 0, gather_last(table.T, xp.maximum(members - 1, 0)), 0)
 
-    def on_cells(of_seats: Held) -> Held:
-        return real * gather_last(of_seats, plan.cell_seat)
+    def on_cells(of_slots: Held) -> Held:
+        return real * gather_last(of_slots, plan.cell_slot)
 
     values = joint(index.contributions).sum(axis=1)
     forgiven = xp.zeros_like(values)
@@ -114,13 +114,13 @@ def _joint_cells(plan: Plan, colour: Any, index: Index, grading: Grading) -> _Ce
     likeliest = (values == 0) & (forgiven == on_cells(usual))
     # The cap may forgive the commonest history too. One factor adds that back, to keep it at 0.
     shift = usual.max(axis=1, keepdims=True)
-    values += real * (plan.cell_seat == 0) * shift
+    values += real * (plan.cell_slot == 0) * shift
     cuts = grading.cuts[:, colour] - index.fixed - origin.sum(axis=1, keepdims=True) + shift
 
     # The cap forgives one cell, so forgiving them all can only give a lower index.
     lowered = values - forgiven
-    seats = len(plan.commonest)
-    least = -largest_by_group(xp.where(real, -lowered, -np.inf), plan.cell_seat, seats)
+    slots = len(plan.commonest)
+    least = -largest_by_group(xp.where(real, -lowered, -np.inf), plan.cell_slot, slots)
     least = xp.where(xp.isfinite(least), least, 0)
     lowest, least = least.sum(axis=1, keepdims=True), on_cells(least)
     # A cell that passes every cut, whatever the other factors do, is known to be above.
@@ -159,7 +159,7 @@ def _stacked_cuts(plan: Plan, colour: Any, index: Index, grading: Grading, tail:
             xp.take_along_axis(each / period, order, 1) for each in (cells.values, cells.forgiven)
         )
         size = (cells.forgiven > 0).sum(axis=1)
-        capped = Capped(size, plan.cell_seat[order], plan.cell_mass[order], *in_turns)
+        capped = Capped(size, plan.cell_slot[order], plan.cell_mass[order], *in_turns)
         in_swap = (plan.block_tile >= plan.product_tiles)[:, None, None]
         on_capped = mass * (on_atoms(cells.forgiven > 0) & in_swap)
         capped_swaps = CappedSwaps(on_capped, on_atoms(xp.argsort(order, axis=1)))

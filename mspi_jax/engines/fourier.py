@@ -20,7 +20,7 @@ from jaxtyping import Array, Float
 
 from mspi_jax.engines.characteristic import CAP_FLOOR, chunk_side, vaaler_sums
 from mspi_jax.engines.cut import Bounds, Cut, prepare_cuts
-from mspi_jax.engines.factors import Plan, ScenarioGroup, plan_factors
+from mspi_jax.engines.plan import Plan, ScenarioGroup, plan_factors
 from mspi_jax.engines.solution import Method, Solution
 from mspi_jax.engines.tails import by_law
 from mspi_jax.index.counts import SystemCounts
@@ -114,7 +114,7 @@ def colour_bounds(
         found = xp.stack(list(map(refine, cuts, below)))
         return found, found
 
-    start = xp.zeros((index.priors, 2, plans.row_seat.shape[1], len(tolerances)))
+    start = xp.zeros((index.priors, 2, plans.row_slot.shape[1], len(tolerances)))
     found = scan(bound, start, (plans, np.arange(3)))
     low, high = found.transpose(2, 4, 3, 1, 0)  # Each is [sets, rows, priors, cuts].
     white, yellow, red = xp.moveaxis(high, -1, 0)
@@ -164,7 +164,7 @@ def _narrowed(cut: Cut, bounds: Bounds, frequencies: Array) -> Bounds:
         swaps += by_law(plan, mass * gather_last(sums.capped.T, place)).T
         # Each step rounds at 1e-16, and may later be divided by a factor at the floor.
         rounding = 20 * CAP_FLOOR * jnp.sqrt(1.0 + cut.capped.size)
-    means = jnp.where(plan.row_seat[:, None] > 0, swaps[plan.row_seat], sums.product)
+    means = jnp.where(plan.row_slot[:, None] > 0, swaps[plan.row_slot], sums.product)
     # The commonest history is the heaviest atom, so its side of each cut is taken exactly.
     estimate, error = jnp.split(means - cut.commonest * sums.certain, 2, axis=1)
     estimate += cut.commonest * (cut.cuts >= 0)

@@ -10,14 +10,14 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from mspi_jax.engines.factors import BLOCK, Plan
+from mspi_jax.engines.plan import BLOCK, Plan
 from mspi_jax.numerics.arrays import Held, gather_last, namespace, pad, scan
 
 _GENTLEST, _DOUBLINGS = 0.5, 9
 """The tilts start at this over the index's spread, and double."""
 
 OfAtoms = Float[Held, "*batch blocks tile atoms"]
-OfLaws = Float[Held, "*batch seats"]
+OfLaws = Float[Held, "*batch slots"]
 
 
 def by_law(plan: Plan, values: OfAtoms) -> OfLaws:
@@ -45,7 +45,7 @@ def by_scenario(plan: Plan, values: OfLaws) -> Float[Held, "*batch rows"]:
     xp = namespace(plan.mass, values)
     in_product = xp.arange(values.shape[-1]) < plan.product_tiles * plan.mass.shape[1]
     total = xp.where(in_product, values, 0).sum(axis=-1, keepdims=True)
-    swapped, replaced = plan.row_seat, plan.replaces[plan.row_seat]
+    swapped, replaced = plan.row_slot, plan.replaces[plan.row_slot]
     return total + (gather_last(values, swapped) - gather_last(values, replaced))
 
 

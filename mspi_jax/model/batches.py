@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from mspi_jax.engines.factors import Plan
 from mspi_jax.engines.fourier import colour_bounds
 from mspi_jax.engines.listing import Listed
+from mspi_jax.engines.plan import Plan
 from mspi_jax.index.grading import Grading, Index
 from mspi_jax.numerics.arrays import Held, stack_padded
 
@@ -28,7 +28,7 @@ class Stack(NamedTuple):
     @property
     def rows(self) -> int:
         """Each system's rows of results, with those that only pad."""
-        return (self.work.row_seat if isinstance(self.work, Plan) else self.work.error).shape[-1]
+        return (self.work.row_slot if isinstance(self.work, Plan) else self.work.error).shape[-1]
 
     def at_least(
         self, index: Index, grading: Grading, temperature: ArrayLike | None, cuts: int = 3

@@ -14,9 +14,9 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from mspi_jax.engines.contrast import listed_contrast, sampled_contrast, scenario_chances, thinned
-from mspi_jax.engines.factors import Plan
 from mspi_jax.engines.fourier import plan_bounds
 from mspi_jax.engines.listing import Listed, list_histories, shares_of
+from mspi_jax.engines.plan import Plan
 from mspi_jax.errors import InputError, check_number
 from mspi_jax.families.prior_set import PriorSet, out_of_range
 from mspi_jax.families.registry import POSITIVE

@@ -52,6 +52,25 @@ def pad(array: np.ndarray, *shape: int, fill: float = 0) -> np.ndarray:
     return padded
 
 
+def run_starts(sizes: Shaped[np.ndarray, " runs"]) -> Shaped[np.ndarray, " runs"]:
+    """Where each run starts, if runs of these sizes are laid end to end."""
+    return sizes.cumsum() - sizes
+
+
+def places_in_runs(sizes: Int[np.ndarray, " runs"]) -> Int[np.ndarray, " items"]:
+    """Each item's place within its run, if runs of these sizes are laid end to end."""
+    return np.arange(sizes.sum()) - run_starts(sizes).repeat(sizes)
+
+
+def renumbered(
+    numbers: Int[np.ndarray, " items"], end: int
+) -> tuple[Int[np.ndarray, " distinct"], Int[np.ndarray, " items"]]:
+    """`np.unique` with its inverse, for numbers from 0 up to `end`. It needs no sort."""
+    used = np.zeros(end, bool)
+    used[numbers] = True
+    return np.flatnonzero(used), (used.cumsum() - 1)[numbers]
+
+
 def stack_padded(trees: list[PyTree]) -> PyTree:
     """Trees of one structure on a new first axis, each array extended with zeros to the largest."""
 
