@@ -44,8 +44,10 @@ def main() -> None:
     fleet = measure("100 systems of 8 to 40 modes", FLEET, least=2)
     print("  memory against 1 GB:", verdict(fleet.megabytes / 1000, most=1))
     plain = measure("400 modes", [plant(400)], least=1)
-    for name, system in (("", plant(400)), (", in components of 3", in_components(plant(400), 3))):
-        ruled = measure(f"400 modes under the rules{name}", [system], "--regulator")
+    for size in (1, 3, 8):
+        system = in_components(plant(400), size) if size > 1 else plant(400)
+        name = f"400 modes under the rules{f', in components of {size}' * (size > 1)}"
+        ruled = measure(name, [system], "--regulator")
         print("  against no rules:", verdict(ruled.warm / plain.warm, most=4))
         check_error(system, "--regulator")
     for name, options in (("", ()), (" under the rules", ("--regulator",))):

@@ -29,9 +29,9 @@ from timing import (
 )
 
 import mspi_jax as mspi
-from mspi_jax.engines.draws import threefry
-from mspi_jax.engines.sampling import Sums
-from mspi_jax.engines.simulate import colour_counter
+from mspi_jax.engines.simulation.colours import colour_counter
+from mspi_jax.engines.simulation.draws import threefry
+from mspi_jax.engines.simulation.sampling import Sums
 
 LANES = 2**12
 NUMPY, OURS, OLDER = "NumPy, library samplers, one core", "mspi-jax", "the older commit"

@@ -13,13 +13,14 @@ import numpy as np
 from baselines import CUTS, DEGRADED, PRIORS, Counts
 
 import mspi_jax as mspi
-from mspi_jax.engines import simulate
-from mspi_jax.engines.patterns import PatternTally, find_patterns
-from mspi_jax.engines.sampling import Sums, Swaps
+from mspi_jax.engines.simulation import colours as simulate
+from mspi_jax.engines.simulation.patterns import PatternTally, find_patterns
+from mspi_jax.engines.simulation.sampling import Sums, Swaps
 from mspi_jax.index.applied import AppliedPriors
 from mspi_jax.index.counts import changed
 from mspi_jax.index.grading import Grading
-from mspi_jax.model.cases import Request, plan_cases, tabulate
+from mspi_jax.model.cases import Request, plan_cases
+from mspi_jax.model.tables import tabulate
 
 _BATCH = 2**14
 

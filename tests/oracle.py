@@ -3,6 +3,7 @@
 import itertools
 import re
 from dataclasses import replace
+from unittest import mock
 
 import jax
 import mpmath
@@ -11,10 +12,12 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import mspi_jax as mspi
+from mspi_jax.engines.fourier import plan
 from mspi_jax.index.applied import AppliedPriors
 from mspi_jax.index.counts import CountLaws, SystemCounts
 from mspi_jax.index.grading import Grading, Index
-from mspi_jax.model.cases import Request, plan_cases, tabulate
+from mspi_jax.model.cases import Request, plan_cases
+from mspi_jax.model.tables import tabulate
 
 STOCK = ("cni", "jeffreys", "mixture", "lognormal", "logcauchy")
 
@@ -158,6 +161,11 @@ def case_of(system, treatment="separate", rules=None, priors=("cni", "jeffreys")
     request = Request(system, {}, degraded, rules or mspi.Rules())
     cases, _ = plan_cases(applied.mode_table, [request], treatment, None, mspi.Thresholds())
     return tabulate(cases, applied)[0][0]
+
+
+def all_components_large():
+    """A context in which no component has its joint counts listed. It has one shape of kernel."""
+    return mock.patch.multiple(plan, _QUICK_ATOMS=0, _QUICK_ATOMS_A_MODE=0, _PHASE_STEP=16)
 
 
 def lowered_for_cuda(function, *arguments):

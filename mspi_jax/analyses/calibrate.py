@@ -25,11 +25,12 @@ from mspi_jax.index.calibrated import mark_calibrated
 from mspi_jax.index.colours import DEFAULT_THRESHOLDS, MID_WHITE, Thresholds
 from mspi_jax.index.rules import NO_RULES, Rules
 from mspi_jax.index.system import System
-from mspi_jax.model.cases import plan_cases, tabulate
+from mspi_jax.model.cases import plan_cases
 from mspi_jax.model.pure import Model
 from mspi_jax.model.rows import colour_rows, limit_of, limit_rows
 from mspi_jax.model.runs import Progress, Run
 from mspi_jax.model.solver import Solver
+from mspi_jax.model.tables import tabulate
 from mspi_jax.model.verdict import RATES, VISIBLE
 from mspi_jax.numerics.devices import describe_devices
 from mspi_jax.results import Result, Row, Table
@@ -179,11 +180,11 @@ def calibrate(
 
     Of several systems each is tuned for itself, unless one `shared` set of parameters is to serve
     every mode of them all. The cap holds for their mean, or with `each` for every one. `folds`
-    parts them into so many groups, and tries a shared prior on each group after tuning it on the
+    splits them into that many groups, and tries a shared prior on each group after tuning it on the
     others.
 
-    The search descends from so many `starts`, drawn from `seed`, and calls
-    `progress(done, total)` as it goes.
+    `starts` is the number of random points, drawn from `seed`, from which the search descends. It
+    calls `progress(done, total)` as it goes.
     """
     cap = check_number("max_false_positive", max_false_positive, positive=True, below=1)
     systems = inputs.as_systems(system)

@@ -19,11 +19,12 @@ from mspi_jax.index.calibrated import calibration_notes
 from mspi_jax.index.colours import DEFAULT_THRESHOLDS, MID_WHITE, Thresholds
 from mspi_jax.index.ranges import PriorRange
 from mspi_jax.index.rules import NO_RULES, Rules, check_rules
-from mspi_jax.model.cases import Request, plan_cases, tabulate
+from mspi_jax.model.cases import Request, plan_cases
 from mspi_jax.model.fragility import SHIFT, Moved, fragility_rows, shift_factors
 from mspi_jax.model.rows import Scores, colour_rows, outside_bands
 from mspi_jax.model.runs import Progress, Run, case_identity
 from mspi_jax.model.solver import MOVED_TOLERANCE, Solved, Solver
+from mspi_jax.model.tables import tabulate
 from mspi_jax.precision import require_float64
 from mspi_jax.results import Row, Table
 
@@ -117,7 +118,7 @@ def compare(
     The exact `method` refines its errors to `tolerance`. Simulation draws `histories` for each
     scenario from `seed`, `batch_size` at a time on a device; it saves its counts to the file
     `checkpoint`, and calls `progress` with the histories done and in all. The exact method
-    simulates only a system with a component too large for it, under the backstop, and says so.
+    simulates only a system for which the backstop allows no bound, and then it says so.
     """
     require_float64()
     if method not in ("exact", "simulate"):

@@ -21,7 +21,7 @@ from mspi_jax.index.colours import DEFAULT_THRESHOLDS, MID_WHITE, Thresholds
 from mspi_jax.index.rules import NO_RULES, Rules, check_rules
 from mspi_jax.index.warning import Suspects, check_probability
 from mspi_jax.index.window import check_periods, check_window
-from mspi_jax.model.cases import Case, Request, plan_cases, tabulate
+from mspi_jax.model.cases import Case, Request, plan_cases
 from mspi_jax.model.detection import (
     WARNING,
     alarm_job,
@@ -31,6 +31,7 @@ from mspi_jax.model.detection import (
     mean_curve,
 )
 from mspi_jax.model.runs import Progress, Run, case_identity, run_jobs
+from mspi_jax.model.tables import tabulate
 from mspi_jax.model.verdict import fleet_figures, fleets
 from mspi_jax.precision import require_float64
 from mspi_jax.results import Row, Table

@@ -17,15 +17,16 @@ from mspi_jax.index.colours import DEFAULT_THRESHOLDS, MID_WHITE, Thresholds
 from mspi_jax.index.rules import NO_RULES, Rules, check_rules
 from mspi_jax.index.system import System
 from mspi_jax.model import grid
-from mspi_jax.model.cases import Request, plan_cases, tabulate
+from mspi_jax.model.cases import Request, plan_cases
 from mspi_jax.model.rows import Scores, colour_rows
 from mspi_jax.model.runs import Run
 from mspi_jax.model.solver import Solved, Solver
+from mspi_jax.model.tables import tabulate
 from mspi_jax.precision import require_float64
 from mspi_jax.results import Result, Table
 
 _PRIORS_AT_ONCE = 16
-"""So many values of the priors' parameters are solved together, which bounds the memory."""
+"""This many values of the priors' parameters are solved together, which bounds the memory."""
 
 _Setting = tuple[tuple[str, float], ...]
 """Some inputs of a point, with their values."""

@@ -122,10 +122,10 @@ def track(
     window, and serves where the records have none. Its own observed is not used. Where a list has
     no row for a train's hours, `missing_hours` takes them as "zero" or at their "baseline".
 
-    The margins and the outlook go `ahead` so many periods, by default as far as the `plan`: a list
-    of the failures and hours that are foreseen. The outlook is for the `scenarios` of `compare` at
-    the level `degraded`, and is exact to `tolerance`. Only a system with a component too large for
-    the backstop's bound is simulated, with so many `histories` from `seed`.
+    `ahead` is the number of periods that the margins and the outlook cover. By default they go as
+    far as the `plan`, which lists the failures and hours that are foreseen. The outlook is for the
+    `scenarios` of `compare` at the level `degraded`, and is exact to `tolerance`. Only where the
+    backstop allows no bound is it simulated, with that many `histories` from `seed`.
 
     `contamination` adds each period's range, as in `assess`. The result's `warning` supposes that
     a healthy system becomes degraded with the probability `onset` in each period, in one of the

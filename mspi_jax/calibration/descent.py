@@ -17,6 +17,7 @@ from mspi_jax.calibration.search_space import Points
 from mspi_jax.numerics.arrays import Held
 
 _PRICE_RATE, _PRICE_RESPONSE = 0.2, 2.0
+"""How fast a log price follows the log of false positives over their cap: for good, and at once."""
 
 
 class Goal(NamedTuple):

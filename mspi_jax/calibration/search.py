@@ -14,26 +14,27 @@ from mspi_jax.errors import ConvergenceError, InputError, check_number
 from mspi_jax.families.prior_set import PriorSet
 from mspi_jax.families.registry import tunable_families
 from mspi_jax.index.applied import AppliedPriors
-from mspi_jax.model.cases import tabulate
 from mspi_jax.model.pure import Model
 from mspi_jax.model.rows import error_rates
 from mspi_jax.model.runs import Run
 from mspi_jax.model.solver import Solved, Solver
+from mspi_jax.model.tables import tabulate
 from mspi_jax.numerics.arrays import largest_by_group
 from mspi_jax.numerics.compiling import KERNEL, tuned_jit
 from mspi_jax.numerics.devices import in_threads
 from mspi_jax.results import listed
 
 _TEAMS, _WIDTH = 2, 8
-"""Teams search apart, each on a core of its own. So many of a team's starts descend at once."""
+"""Two teams search apart, each on a core of its own. A team descends from 8 starts at once."""
 _HEAT = Schedule(15, (0.06, 0.04), (0.14, 0.07))
 """Every start takes this short descent, and the best go on."""
 _FIRST_ROUND = Schedule(40, (0.04, 0.015), (0.07, 0.014))
 _LATER_ROUNDS = Schedule(30, (0.04, 0.015), (0.05, 0.012))
 _MOST_ROUNDS, _PATIENCE, _WORTHWHILE = 12, 3, 2e-4
-"""The search ends when so many rounds together lower the mean miss by less than this."""
+"""The search ends when three rounds together lower the mean miss by less than the last of these."""
 _LEADERS = 3
 _SCATTER = (0.15, 0.8)
+"""A round's starts lie around the leaders, with standard deviations from the first to the last."""
 
 
 class Figures(NamedTuple):

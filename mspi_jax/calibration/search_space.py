@@ -17,14 +17,16 @@ from mspi_jax.index.contributions import apply_priors
 from mspi_jax.index.count_runs import Runs, mixture_run
 from mspi_jax.index.grading import Index
 from mspi_jax.index.mode_table import ContributionFormula, ModeTable
-from mspi_jax.model.cases import CellList, index_of
+from mspi_jax.model.cases import CellList
 from mspi_jax.model.pure import Model
+from mspi_jax.model.tables import index_of
 from mspi_jax.numerics.arrays import Held, take
 
 DIGITS = 6
 """Those of a parameter in the file."""
 
 _NODES = 24
+"""The number of terms in a Chebyshev series."""
 _NO_EFFECT = 1e-9
 """A parameter has no effect if it moves no contribution by this share of the white threshold."""
 
@@ -57,6 +59,7 @@ class SearchSpace(eqx.Module):
     def of(family: str, model: Model, cells: CellList, shared: bool) -> "SearchSpace":
         table, ranges = model.mode_table, _ranges(family, model.mode_table)
         if shared:
+            # A shared parameter must lie in the range of every mode.
             ranges = np.stack([ranges[..., 0].max(axis=0), ranges[..., 1].min(axis=0)], -1)[None]
         series = None
         if ranges.shape[1] == 1 and (ranges == ranges[0]).all():

@@ -103,8 +103,8 @@ def add_fallback(parser: Options) -> None:
         type=whole_number,
         default=defaults.HISTORIES,
         metavar="N",
-        help="for a system that must be simulated, because under the backstop one of its "
-        "components has too many modes for a bound (default %(default)g)",
+        help="for a system that must be simulated, because the backstop allows no "
+        "bound for it (default %(default)g)",
     )
     add_seed(parser)
 

@@ -11,8 +11,11 @@ from mspi_jax.engines.histories import affordable_floor, grouped, likely_histori
 from mspi_jax.index.counts import CountLaws, changed
 
 _GROUP_FLOOR, _MOST_IN_GROUP = 1e-9, 4096
+"""A sample draws the joint counts of a group of terms at once. These set the size of a group."""
 _LARGEST_LOG = 600.0
+"""Log likelihood ratios are cut off here, so that their exponentials stay finite."""
 _THINNING_STEP = 5e-4
+"""In a thinned list, one rare history stands for this much probability when degraded."""
 
 Weights = Float[np.ndarray, " scenarios"]
 
@@ -70,6 +73,7 @@ def listed_contrast(
     if joint is None or joint.probabilities[0].sum() < 1 - 1e-3:
         return None
     baseline, degraded = joint.probabilities[0], weights[scenarios] @ joint.probabilities[1:]
+    # Where only the baseline was listed, the likelihood ratio gives the degraded chances.
     if not len(scenarios):
         ratio = _Ratio.of(laws, weights)
         degraded = baseline * ratio.value(ratio.sums(range(len(laws)), joint.positions))
@@ -100,11 +104,13 @@ def sampled_contrast(
     terms that it changes again, in its own share of the second half.
     """
     random, ratio = np.random.default_rng(seed), _Ratio.of(laws, weights)
+    # Scenario s has the histories from ends[s] to ends[s + 1].
     ends = size - size // 2 + np.rint(np.r_[0, weights.cumsum()] * (size // 2)).astype(int)
     sums = np.zeros((len(ratio.tables[0]), size))
     kept = np.zeros((len(laws), size if positions else 0), np.int32)
     groups = grouped([term.laws[0] for term in laws], _GROUP_FLOOR, min(_MOST_IN_GROUP, size))
     for number, group in enumerate(groups):
+        # Each group is shuffled in its own way, which makes the groups independent.
         drawn = _strata(group.probabilities, size, random).take(_shuffle(size, seed, number))
         for row, table in zip(sums, ratio.sums(group.terms, group.positions), strict=True):
             row += table.take(drawn)

@@ -19,11 +19,14 @@ from mspi_jax.index.grading import Grading, Index
 from mspi_jax.numerics.folding import fold_rows
 
 _FLOOR = 1e-14
+"""A history that is rarer than this in every scenario is not listed, and counts as error."""
 _ROUNDING = 1e-12
 _MOST_IN_HALF = 2**17
+"""With more histories in a half, the Fourier bounds are quicker."""
 _LONG_HALF, _SHARE = 2**18, 1e-7
+"""From this many combinations of counts on, the floor rises to this share of the tolerance."""
 _BLOCK = 2048
-"""So many histories are paired at once, which keeps the work in the cache and on one thread."""
+"""This many histories are paired at once, which keeps the work in the cache and on one thread."""
 
 
 class Half(NamedTuple):
@@ -40,6 +43,7 @@ def meet_in_the_middle(
     """The solution without the cap and the backstop, or None if the histories are too many."""
     sides: tuple[list[int], list[int]] = ([], [])
     log_sizes, sizes = [0.0, 0.0], [len(term.counts) for term in counts.terms]
+    # The terms with the most counts go first, each to the half that is smaller so far.
     for term in sorted(range(len(sizes)), key=lambda term: -sizes[term]):
         side = int(log_sizes[1] <= log_sizes[0])
         sides[side].append(term)
@@ -55,6 +59,7 @@ def meet_in_the_middle(
     cuts = grading.cuts.ravel() - index.fixed
     below = np.stack([_below(left, right, prior, cuts) for prior in range(index.priors)], axis=1)
     below = np.stack(np.split(below, len(grading.cuts), axis=-1))
+    # The colours add up to the probability that was listed, and the rest is the error.
     total = left.probabilities.sum(1)[left.choice] * right.probabilities.sum(1)[right.choice]
     whole = np.broadcast_to(total[:, None, None], (*below.shape[:-1], 1))
     probabilities = np.diff(below, prepend=0, append=whole).clip(0, 1)
@@ -65,6 +70,7 @@ def _half(index: Index, counts: SystemCounts, terms: list[int], floor: float) ->
     if not terms:
         return Half(np.zeros((index.priors, 1)), np.ones((1, 1)), np.zeros(counts.scenarios, int))
     laws = [counts.terms[term] for term in terms]
+    # Many scenarios leave a half at its baseline, so only the distinct laws are listed.
     variants: dict[tuple[int, ...], int] = {}
     picks = zip(*(term.choice.tolist() for term in laws), strict=True)
     choice = np.array([variants.setdefault(pick, len(variants)) for pick in picks])
@@ -82,10 +88,12 @@ def _below(
     falling, rising = left.sums[prior].argsort()[::-1], right.sums[prior].argsort()
     own, other = left.sums[prior, falling], right.sums[prior, rising]
     chances = left.probabilities.take(falling, axis=1)
+    # Row i is the chance that the right half is one of its i lowest histories.
     cumulative = np.zeros((len(other) + 1, len(right.probabilities)))
     right.probabilities.T.take(rising, axis=0).cumsum(axis=0, out=cumulative[1:])
     # By cut, the chance for each variant on the left together with each on the right.
     below = np.tile(np.outer(chances.sum(axis=1), cumulative[-1]), (len(cuts), 1, 1))
+    # A cut above the highest sum has everything below it, and needs no search.
     reached = np.flatnonzero(cuts - own[0] < other[-1])
     below[reached] = 0
     for first in range(0, len(own), _BLOCK):

@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Float
 
 from mspi_jax.engines.enumeration import meet_in_the_middle
-from mspi_jax.engines.fourier import bound_colours
+from mspi_jax.engines.fourier.bounds import bound_colours
 from mspi_jax.engines.listing import list_colours, list_each_scenario
 from mspi_jax.engines.solution import Solution
 from mspi_jax.index.counts import SystemCounts
@@ -22,10 +22,11 @@ def solve(
 ) -> Solution | None:
     """The colour probabilities, within each set's tolerance if that can be reached.
 
-    The answer is None if no bound can be had, which takes a large component under the backstop.
-    That the system is `one_of_many` only decides how much is worth compiling.
+    The answer is None if the backstop allows no bound. Whether the system is `one_of_many` only
+    decides how much is worth compiling.
     """
     bounded = partial(bound_colours, index, counts, grading, tolerances, one_of_many)
+    # Meeting in the middle needs a colour that follows from the sum alone.
     if grading.risk_cap is None and counts.backstop is None:
         listed = meet_in_the_middle(index, counts, grading, tolerances.min())
         return listed or bounded()

@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 _MOST_CELLS = 20_000_000
+"""The limit on scenarios times candidate histories in one step. It bounds the memory."""
 _RUNG = 0.25
 """The width of a class of histories, in log probability."""
 
@@ -36,6 +37,7 @@ def likely_histories(
     # A partial history is dropped once not even the likeliest rest could lift it to the floor.
     best_of_rest = np.cumprod(np.vstack([np.ones_like(peaks[0]), peaks[:0:-1]]), axis=0)[::-1]
     positions, probabilities = np.zeros((0, 1), np.int32), np.ones((len(tables[0]), 1))
+    # Each step extends the histories so far by every count of one more term.
     for table, rest in zip(tables, best_of_rest, strict=True):
         if probabilities.size * table.shape[1] > _MOST_CELLS:
             return None
@@ -62,6 +64,7 @@ def affordable_floor(
     """
     rungs = int(-np.log(lowest) / _RUNG) + 1
     number = mass = np.ones(1)
+    # Log probabilities add up over the terms, so the classes of a history follow by convolution.
     for law in laws:
         chances = law[law >= lowest]
         rung = np.rint(-np.log(chances) / _RUNG).astype(int)

@@ -11,9 +11,11 @@ from mspi_jax.index.counts import CountLaws
 from mspi_jax.numerics.arrays import bucket
 
 _FLOOR, _FLEET_FLOOR, _SMALL_FLEET = 1e-10, 1e-8, 50
+"""Rarer histories are not listed. A fleet of more than 50 systems has the higher floor."""
 _FEW_MODES = 4
-"""With so few, the list can afford a lower floor."""
+"""With no more modes than this, the list can afford a lower floor."""
 _MOST_LISTED, _MOST_IN_FLEET = 1_000_000, 2_000_000
+"""A system with more histories than its share of these is sampled."""
 _SAMPLE, _SMALLEST_SAMPLE = 200_000, 2_000
 """The systems of a fleet share one sample's size, since their errors average out."""
 
@@ -55,6 +57,7 @@ def neyman_pearson(
     parts = list(map(contrast, systems, weights, range(len(systems))))
     baseline = np.concatenate([part.baseline for part in parts]) / len(parts)
     degraded = np.concatenate([part.degraded for part in parts]) / len(parts)
+    # Each corner alarms on one more history, which adds to the alarms and takes from the misses.
     order = _rising(degraded / baseline)[::-1]
     alarms = np.r_[0, baseline[order].cumsum()]
     misses = np.r_[degraded[order][::-1].cumsum()[::-1], 0]

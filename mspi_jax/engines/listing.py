@@ -14,6 +14,7 @@ from mspi_jax.numerics.arrays import Held, namespace
 _COMPLETE = 1e-14
 """With every history that is likelier than this, a list lacks less than 1e-9."""
 _MOST_IN_SHORT_LIST, _MOST_IN_LONG_LIST = 200_000, 500_000
+"""A short list holds all scenarios, and is quicker than the bounds. A long one holds only one."""
 _ROUNDING = 1e-12
 
 
@@ -61,6 +62,7 @@ def shares_of(at_least: Float[Held, "3 ..."]) -> Float[Held, "... 4"]:
 def list_histories(counts: SystemCounts, floor: float, most: int) -> Listed | None:
     """Every history as likely as `floor` in some scenario, or None if that is more than `most`."""
     tables = [each.laws[each.choice] for each in counts.deciding]
+    # A quick count in the last scenario spares most attempts that would fail.
     if affordable_floor([table[-1] for table in tables], floor, most)[0] > floor:
         return None
     if not (joint := likely_histories(tables, floor, most)) or not joint.probabilities.size:

@@ -12,14 +12,15 @@ class Method(IntEnum):
     """How a solution was found, which says what its error means."""
 
     ENUMERATION = 0
-    """The error is a guaranteed bound, and so is the next one's."""
+    """The error is a guaranteed bound."""
     FOURIER = 1
+    """The error is a guaranteed bound."""
     SIMULATION = 2
     """The error is a standard error."""
 
     @property
     def certainty(self) -> int:
-        """So many times the error is as good as a bound."""
+        """The multiple of the error that is as good as a bound."""
         return 4 if self == Method.SIMULATION else 1
 
 

@@ -1,1 +1,1 @@
-"""The index: systems, colours, scenarios, rules and windows, up to the engines' two arrays."""
+"""The index: systems, colours, scenarios, rules and windows, and how a history is graded."""

@@ -155,7 +155,7 @@ class GradedWindows:
         return value[0, :, 0], colour[0, :, 0].astype(int)
 
 
-class Gradings(NamedTuple):
+class GradedBatches(NamedTuple):
     """A batch for each treatment and prior, and notes on the windows that a prior cannot grade."""
 
     batches: list[GradedWindows]
@@ -176,10 +176,10 @@ class WindowGrader:
     def labels(self) -> list[Row]:
         return [label(each, self.systems) for each in self.systems]
 
-    def gradings(self, tallies: Sequence[Tally], most: int | None = None) -> Gradings:
+    def gradings(self, tallies: Sequence[Tally], most: int | None = None) -> GradedBatches:
         """Each batch has the tallies to which its treatment and prior apply.
 
-        With `most`, only so many of the first batches are graded.
+        With `most`, only that many of the first batches are graded.
         """
         table, batches, notes = self.applied.mode_table, [], []
         plans = [treatments_for(each, self.treatments) for each in self.systems]
@@ -211,7 +211,7 @@ class WindowGrader:
                     )
         # Each family of priors has its own kernels, which threads compile or load side by side.
         graded = in_threads(call, batches[:most])
-        return Gradings(graded, notes)
+        return GradedBatches(graded, notes)
 
 
 def _without_mean(priors: ModePriors) -> Bool[np.ndarray, " modes"]:

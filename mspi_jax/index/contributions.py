@@ -38,6 +38,7 @@ _FIT_CHUNK, _BULK_FIT_CHUNK = 16, 256
 _COUNT_CHUNK = 128
 _EDGE_CHUNK = 8
 _BULK_CHUNK = 8192
+"""The rows that one call of a kernel takes on a CPU. The dearer a row is, the fewer."""
 _MIN_CHUNKS_FOR_BULK_KERNEL = 64
 """Below 64 chunks, compiling a kernel for large jobs costs more than it saves."""
 
@@ -77,6 +78,7 @@ class ModePriors:
         ]
         unbuilt = np.flatnonzero(self.group[rows] < 0)
         values = namespace(parts).concatenate([*parts, np.full(len(unbuilt), np.nan)])
+        # Put the values back in the order of the rows.
         if len(parts) > 1 or len(unbuilt):
             values = values[np.concatenate([*places, unbuilt]).argsort()]
         if not traced(values) and not np.isfinite(values).all():
@@ -207,6 +209,7 @@ def _evaluated(
         return nan_unless(own.is_valid(), jax.vmap(function)(own, failures, exposure))
     values, cells = np.full(len(slots), np.nan), np.arange(len(slots))
     chunk = _EDGE_CHUNK if isinstance(priors, Edge) else _COUNT_CHUNK
+    # A large job gets a kernel that suits it. What the runs leave unsure gets the usual one.
     if len(cells) > _MIN_CHUNKS_FOR_BULK_KERNEL * chunk:
         if not uses_quadrature(priors):
             chunk = _BULK_CHUNK

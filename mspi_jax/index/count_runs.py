@@ -18,12 +18,14 @@ from mspi_jax.numerics.devices import apart
 from mspi_jax.numerics.panels import integrate
 
 RUN = 16
+"""The number of counts in a run."""
 
 _FEWEST_SURVIVED = 2
 """With fewer, the likelihood of a demand does not cut off the prior's upper tail soon."""
 _NARROWEST = 0.3
 """A narrower feature of the prior could hide between the nodes."""
 _INNER = np.array([0, 0.05, 0.18, 0.45, 1])
+"""Where in a run the counts lie whose likelihood peaks are knots of the quadrature."""
 _BELOW = np.array([1.0, 2.2, 3.6, 5.5, 8, 12, 20, 40])
 _ABOVE = np.array([3.0, 8, 18, 40])
 """Knots outside the run's first and last peak, in units of that peak's width."""
@@ -112,6 +114,8 @@ def mixture_run(prior: Mixture, first: Scalar, exposure: Scalar) -> Float[Array,
     link, counts = prior.link, first + np.arange(RUN)
     counts = jnp.minimum(counts, link.select(exposure, jnp.inf))
     survived = link.survived(counts, exposure)
+    # For each component: its posterior mean, and the factor by which one more failure multiplies
+    # its evidence.
     (usual, usual_step), (other, other_step) = (
         (
             alpha / (beta + link.select(alpha, 0.0)),

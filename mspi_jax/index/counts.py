@@ -127,6 +127,7 @@ def count_law(demand: bool, theta: float, exposure: float) -> Law:
         int(min(mean + reach, exposure if demand else math.inf)),
     )
     counts = np.arange(first, last)
+    # P(k + 1)/P(k) is (n - k)/(k + 1) · θ/(1 - θ) for a demand, and mean/(k + 1) for a rate.
     ratios = (exposure - counts) * (theta / (1 - theta)) if demand else mean
     logs = np.concatenate([[0.0], np.cumsum(np.log(ratios / (counts + 1)))])
     probabilities = np.exp(logs - logs.max())
@@ -151,6 +152,7 @@ def laws_of_one_count(
     With `below`, each law's range starts one lower, since a failure's worth needs the count
     before it. A `gapless` table also has every count between the ranges.
     """
+    # The laws' ranges, with those that touch joined in one.
     spans: list[list[int]] = []
     for first, end in sorted((max(first - below, 0), first + len(p)) for first, p in laws):
         if spans and (gapless or first <= spans[-1][1]):

@@ -102,10 +102,12 @@ def grade(totals: Totals, grading: Grading) -> Graded:
     """Apply the risk cap, the thresholds as rounding has moved them, and then the backstop."""
     xp, value = namespace(totals, grading), totals.plain[None]
     if totals.largest_worth is not None:
+        # The cap cuts the worth of one failure, the largest, unless the index is past its end.
         applies = value <= grading.cap_ends[:, None, None]
         value = value - applies * xp.maximum(totals.largest_worth - grading.risk_cap, 0)
     white, yellow, red = (value > cut[:, None, None] for cut in grading.cuts.T)
     if totals.tripped is not None:
+        # The backstop makes a history at least white, and never lowers its colour.
         white |= totals.tripped
     return Graded(value, white.astype(np.int8) + yellow + red)
 

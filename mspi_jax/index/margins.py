@@ -28,24 +28,24 @@ class _Figures(NamedTuple):
 
 
 class Margins:
-    """The figures of every mode of a grading's tallies."""
+    """The figures of every mode in some graded windows."""
 
-    def __init__(self, grading: GradedWindows):
-        self.grading = grading
-        priors, terms = grading.priors, grading.terms
+    def __init__(self, graded: GradedWindows):
+        self.graded = graded
+        priors, terms = graded.priors, graded.terms
         demand = priors.mode_table.formula.demand[terms.rows]
         most = np.where(demand, np.floor(terms.exposure), np.inf)
-        self.rises = grading.rise(np.arange(len(most)), np.minimum(most - terms.failures, 1))
+        self.rises = graded.rise(np.arange(len(most)), np.minimum(most - terms.failures, 1))
         self.failures_left = self._failures_left(np.minimum(most, limits.FAILURES) - terms.failures)
         self.tails = tail_probabilities(priors, terms)
 
     def rows(self, tally: int) -> Iterator[Row]:
         """A row for each mode, in the system's order."""
-        grading = self.grading
-        own = grading.terms.tallies[tally]
-        rows = iter(grading.priors.mode_table.rows(own.system))
+        graded = self.graded
+        own = graded.terms.tallies[tally]
+        rows = iter(graded.priors.mode_table.rows(own.system))
         # The backstop makes a system white, so it can end a margin only while that is green.
-        watched = grading.components[tally] if grading.colour[tally] == 0 else []
+        watched = graded.components[tally] if graded.colour[tally] == 0 else []
         to_backstop = {row: each.room + 1 for each in watched for row in each.rows}
         for seen in own.modes:
             if seen.mode.kind == "unavailability":
@@ -61,41 +61,41 @@ class Margins:
                 "contribution": figures.contribution,
                 "next_failure": figures.next_failure,
                 "margin": figures.margin,
-                "next_colour": (*COLOURS, None)[grading.colour[tally] + 1],
+                "next_colour": (*COLOURS, None)[graded.colour[tally] + 1],
                 "tail_probability": tail,
                 "conflict": tail is not None and tail < CONFLICT,
             }
 
     def _counted(self, tally: int, seen: Seen, row: int, to_backstop: dict[int, int]) -> _Figures:
-        grading = self.grading
-        term = grading.terms.term_of[tally][row]
+        graded = self.graded
+        term = graded.terms.term_of[tally][row]
         left = min(self.failures_left[term], to_backstop.get(row, math.inf))
         figures = _Figures(
             next_failure=self._step(tally, term) if seen.unspent >= 1 else None,
             margin=int(left) if math.isfinite(left) and left <= seen.unspent else None,
         )
-        if grading.terms.rows[term] != row:
+        if graded.terms.rows[term] != row:
             # A lumped mode has no posterior or term of its own, but its failures move its host's.
             return figures
         return figures._replace(
-            contribution=float(grading.contributions[term]),
-            posterior_mean=float(grading.means[term]),
+            contribution=float(graded.contributions[term]),
+            posterior_mean=float(graded.means[term]),
             tail_probability=None if math.isnan(self.tails[term]) else float(self.tails[term]),
         )
 
     def _step(self, tally: int, term: int) -> float:
         """What one more failure adds to the index as graded."""
-        now, rise = float(self.grading.capped[tally]), float(self.rises[term])
-        digits = self.grading.rules.digits
+        now, rise = float(self.graded.capped[tally]), float(self.rises[term])
+        digits = self.graded.rules.digits
         return rise if digits is None else rounded(now + rise, digits) - rounded(now, digits)
 
     def _hours_left(self, tally: int, seen: Seen) -> float | None:
         """Each hour adds B / exposure to the index."""
-        grading = self.grading
-        plain, ceiling = grading.plain[tally], grading.ceiling[tally]
+        graded = self.graded
+        plain, ceiling = graded.plain[tally], graded.ceiling[tally]
         # What the cap takes off is room too, but only as far as the cap applies.
         reach = min(
-            ceiling + (plain - grading.capped[tally]), max(ceiling, *grading.grading.cap_ends)
+            ceiling + (plain - graded.capped[tally]), max(ceiling, *graded.grading.cap_ends)
         )
         if not (seen.mode.birnbaum and seen.exposure):
             return None
@@ -107,9 +107,9 @@ class Margins:
 
         The capped index never falls as a count grows from 1, so the least can be searched for.
         """
-        grading, terms = self.grading, self.grading.terms
-        room = (grading.ceiling - grading.capped)[terms.owner]
-        hopeless = np.isinf(room) | (grading.priors.mode_table.formula.birnbaum[terms.rows] == 0)
+        graded, terms = self.graded, self.graded.terms
+        room = (graded.ceiling - graded.capped)[terms.owner]
+        hopeless = np.isinf(room) | (graded.priors.mode_table.formula.birnbaum[terms.rows] == 0)
         return least_whole(
-            lambda chosen, more: grading.rise(chosen, more) > room[chosen], most * ~hopeless
+            lambda chosen, more: graded.rise(chosen, more) > room[chosen], most * ~hopeless
         )

@@ -34,6 +34,7 @@ class ContributionFormula(NamedTuple):
             probability = xp.minimum(xp.where(self.demand, theta, 0.0), 1 - 2.0**-53)
             return -xp.expm1(self.mission * xp.log1p(-probability))
 
+        # A demand adds B [(1 - θ₀)^m - (1 - θ)^m], and a rate adds B m (θ - θ₀).
         on_demand = mission_failure(mean) - mission_failure(self.baseline)
         running = self.mission * (mean - self.baseline)
         return self.birnbaum * xp.where(self.demand, on_demand, running)
@@ -89,6 +90,7 @@ class ModeTable:
 
     def anchors(self) -> Anchor:
         """Each mode's baseline and CNI prior, as given or else derived."""
+        # A rate's CNI is Gamma(1/2, 1/(2θ₀)). A demand's has no closed form, and is derived below.
         alpha = np.array([mode.alpha or 0.5 for mode in self.modes])
         beta = np.array([mode.beta or 0.5 / mode.baseline for mode in self.modes])
         demand, baseline = self.formula.demand, self.formula.baseline

@@ -82,7 +82,7 @@ def check_rules(rules: Rules) -> Rules:
 
 
 def rounded(index: float, digits: int | None) -> float:
-    """The index to so many significant digits. A half goes away from 0, as in a spreadsheet."""
+    """The index rounded to `digits` significant digits. A half goes away from 0."""
     # The factor lifts a half that the sum's own rounding left just short.
     return index if digits is None else float(f"{index * (1 + 1e-12):.{digits - 1}e}")
 
@@ -98,11 +98,12 @@ def rounded_cuts(
         return cut_points(thresholds, factor)
     truncating, cuts = Context(digits, ROUND_FLOOR), []
     for cut in cut_points(thresholds):
+        # The highest rounded index that keeps the colour. The cut is halfway to the next one.
         last = truncating.plus(Decimal(cut))
         cuts.append(float(last + truncating.next_plus(last)) / 2 * factor / (1 + 1e-12))
     return tuple(cuts)
 
 
 def backstop_limit(rules: Rules, expected: float) -> int:
-    """The most failures that a component may have, if it expects so many at baseline."""
+    """The most failures that a component may have, given those `expected` at baseline."""
     return math.floor((rules.backstop_slope * expected + rules.backstop_offset) * (1 + 1e-12))

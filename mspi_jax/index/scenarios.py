@@ -60,6 +60,7 @@ def scenarios_of(
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         alone = formula.baseline + degraded / slopes
         total = np.float64(sum((slopes * formula.baseline).tolist()))
+        # One factor on every θ raises the index by that factor less 1, times Σ B m θ₀.
         together = formula.baseline * (1 + degraded / total)
         true_alone, true_together = formula.contribution(alone), formula.contribution(together)
     singles = zip(rows, alone.tolist(), true_alone.tolist(), strict=True)
@@ -128,6 +129,7 @@ def count_laws(
     def laws_of_total(rows: list[int]) -> CountLaws:
         baseline = tuple(mode_table.modes[row].baseline for row in rows)
         variants, choice = {baseline: 0}, np.zeros(len(scenarios), np.int16)
+        # Only the scenarios that change one of these modes need a law of their own.
         for number in sorted({each for row in rows for each in changing.get(row, ())}):
             thetas = tuple(map(scenarios[number].thetas.get, rows, baseline))
             choice[number] = variants.setdefault(thetas, len(variants))

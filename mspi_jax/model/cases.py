@@ -1,25 +1,22 @@
-"""From systems and priors to the arrays that the solvers take, for any number of systems at once.
+"""From systems to the laws of their counts in each scenario, for any number of systems at once.
 
-`plan_cases` does all that does not depend on a prior, and `tabulate` adds the priors' tables.
+`plan_cases` does all that does not depend on a prior. `tables.py` then adds the priors' tables.
 """
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 
 from mspi_jax import limits
 from mspi_jax.errors import InputError, LimitError
-from mspi_jax.index.applied import AppliedPriors
 from mspi_jax.index.arguments import Names, prefix, treatments_for
 from mspi_jax.index.colours import Thresholds
-from mspi_jax.index.contributions import ModePriors
 from mspi_jax.index.counts import SystemCounts
 from mspi_jax.index.grading import Index
 from mspi_jax.index.mode_table import ModeTable, Rows
-from mspi_jax.index.ranges import PriorRange
 from mspi_jax.index.rules import Rules
 from mspi_jax.index.scenarios import (
     Past,
@@ -30,8 +27,6 @@ from mspi_jax.index.scenarios import (
     scenarios_of,
 )
 from mspi_jax.index.system import System
-from mspi_jax.numerics.arrays import namespace
-from mspi_jax.numerics.devices import in_threads
 from mspi_jax.results import Row, listed
 
 _FAR_OFF = 0.1
@@ -130,31 +125,21 @@ def plan_cases(
     cases, notes = [], list[str]()
     for number, request in enumerate(requests):
         own = list(_system_notes(request))
-        for treatment in (
-            treatments_for(request.system, treatments) if mode_table.rows(number) else ()
-        ):
-            scenarios = {}
-            for name, each in scenarios_of(mode_table, number, treatment, request.degraded).items():
-                if wanted is not None and name.casefold() not in wanted:
-                    continue
-                if reason := obstacle(mode_table, each):
-                    own.append(f"Scenario {name} ({treatment}) is left out: {reason}.")
-                else:
-                    scenarios[name] = each
+        has_counts = bool(mode_table.rows(number))
+        for treatment in treatments_for(request.system, treatments) if has_counts else ():
+            scenarios, left_out = _possible_scenarios(
+                mode_table, number, treatment, request.degraded, wanted
+            )
             green, remarks = _check_true_index(scenarios, treatment, request.degraded, thresholds)
-            own += remarks
-            if len(scenarios) > len(green) * (not keep_green):
-                rules, past = request.rules, request.past
-                states = list(scenarios.values())
-                counts = count_laws(
-                    mode_table, number, treatment, states, rules, past, gapless=gapless
-                )
-                rows = np.repeat(
-                    list(mode_table.terms(number, treatment)), np.diff(counts.first_cells)
-                )
-                cells = CellList(rows, np.concatenate([term.counts for term in counts.terms]))
-                case = Case(request, mode_table, number, treatment, scenarios, counts, cells, green)
-                cases.append(case if keep_green else case.without_green())
+            own += left_out + remarks
+            if not (scenarios if keep_green else scenarios.keys() - green):
+                continue
+            states, rules, past = list(scenarios.values()), request.rules, request.past
+            counts = count_laws(mode_table, number, treatment, states, rules, past, gapless=gapless)
+            rows = np.repeat(list(mode_table.terms(number, treatment)), np.diff(counts.first_cells))
+            cells = CellList(rows, np.concatenate([term.counts for term in counts.terms]))
+            case = Case(request, mode_table, number, treatment, scenarios, counts, cells, green)
+            cases.append(case if keep_green else case.without_green())
         notes += (prefix(request.labels) + text for text in own)
     if not any(case.kept for case in cases):
         raise InputError(f"no scenario is left to study. {' '.join(notes[:2])}".strip())
@@ -164,6 +149,25 @@ def plan_cases(
             "which is the limit for this analysis; choose fewer scenarios"
         )
     return cases, notes
+
+
+def _possible_scenarios(
+    mode_table: ModeTable,
+    system: int,
+    treatment: str,
+    degraded: float,
+    wanted: Collection[str] | None,
+) -> tuple[dict[str, Scenario], list[str]]:
+    """The wanted scenarios that can happen, and a note on each that cannot."""
+    scenarios, notes = {}, []
+    for name, scenario in scenarios_of(mode_table, system, treatment, degraded).items():
+        if wanted is not None and name.casefold() not in wanted:
+            continue
+        if reason := obstacle(mode_table, scenario):
+            notes.append(f"Scenario {name} ({treatment}) is left out: {reason}.")
+        else:
+            scenarios[name] = scenario
+    return scenarios, notes
 
 
 def _system_notes(request: Request) -> Iterator[str]:
@@ -191,85 +195,13 @@ def _check_true_index(
         "which is green, so it is not degraded."
         for name in green
     ]
-    if short := [
-        name for name, index in true.items() if abs(index - degraded) > _FAR_OFF * degraded
-    ]:
+    short = [name for name, index in true.items() if abs(index - degraded) > _FAR_OFF * degraded]
+    if short:
+        plural, as_low_as = ("s", "as low as ") if len(short) > 1 else ("", "")
         notes.append(
-            f"The true index of scenario{'s' * (len(short) > 1)} {listed(short)} ({treatment}) is "
-            f"{'as low as ' * (len(short) > 1)}{min(map(true.__getitem__, short)):.3g}, where the "
+            f"The true index of scenario{plural} {listed(short)} ({treatment}) is "
+            f"{as_low_as}{min(true[name] for name in short):.3g}, where the "
             f"degraded level is {degraded:.3g}. Over a mission of several demands, the index "
             "rises less than in proportion to the failure probability."
         )
     return frozenset(green), notes
-
-
-def fleet_cells(cases: Sequence[Case]) -> tuple[CellList, list[Int[np.ndarray, " _cells"]]]:
-    """The cells of all cases end to end, and the numbers that each case's have among them."""
-    cells = CellList(*map(np.concatenate, zip(*(case.cells for case in cases), strict=True)))
-    ends = np.cumsum([len(case.cells.rows) for case in cases])
-    return cells, np.split(np.arange(ends[-1]), ends[:-1])
-
-
-def index_of(contributions: Float[Any, "cells priors"], cells: CellList, capped: bool) -> Index:
-    """The index with these contributions, and with each failure's worth if the cap needs that."""
-    if not capped:
-        return Index(contributions)
-    # Under the cap, every count that can occur has the count below it in the cell before it.
-    rows, failures, steps = (
-        each - namespace(each).roll(each, 1, 0) for each in (*cells, contributions)
-    )
-    follows = (rows == 0) & (failures == 1)
-    return Index(contributions, steps * follows[:, None])
-
-
-def tabulate(
-    cases: Sequence[Case], applied: AppliedPriors, around: PriorRange | None = None
-) -> tuple[list[Case], list[str]]:
-    """The cases with the table of each prior that applies, and notes on those that do not."""
-    notes = []
-
-    def allowed(case: Case, problem: str | None) -> bool:
-        if problem:
-            notes.append(prefix(case.request.labels) + problem)
-        return not problem
-
-    # Notes and refusals come first, in the priors' order, which threads would not keep.
-    terms = {case: case.terms for case in cases}
-    plain, lower, upper = (list[tuple[ModePriors, list[Case]]]() for _ in range(3))
-    for priors in applied.priors:
-        served = [case for case in cases if allowed(case, applied.obstacle(priors, terms[case]))]
-        plain.append((priors, served))
-        if around is not None:
-            ranged = [
-                c for c in served if allowed(c, applied.no_range(priors, terms[c], around.kind))
-            ]
-            for jobs, end in zip((lower, upper), around.ends(priors), strict=True):
-                jobs.append((end, ranged))
-    columns = in_threads(_columns, *zip(*plain, *lower, *upper, strict=True))
-
-    def tabulated(case: Case) -> Case:
-        def names(jobs: list[tuple[ModePriors, list[Case]]], found: list[dict]) -> list[str]:
-            return [
-                job[0].priors.name for job, own in zip(jobs, found, strict=False) if case in own
-            ]
-
-        table = np.column_stack([own[case] for own in columns if case in own])
-        index = index_of(table, case.cells, case.request.rules.risk_cap is not None)
-        return replace(
-            case,
-            priors=names(plain, columns),
-            ranged=names(lower, columns[len(plain) :]),
-            index=index._replace(fixed=case.request.past.uai if case.request.past else 0.0),
-        )
-
-    return list(map(tabulated, cases)), notes
-
-
-def _columns(priors: ModePriors, cases: list[Case]) -> dict[Case, Float[np.ndarray, " cells"]]:
-    """Each case's contributions. A cell that several cases share is computed once."""
-    if not cases:
-        return {}
-    (rows, failures), numbers = fleet_cells(cases)
-    _, first, again = np.unique(rows * 2**40 + failures, return_index=True, return_inverse=True)
-    values = priors.contributions(rows[first], failures[first])[again]
-    return {case: values[own] for case, own in zip(cases, numbers, strict=True)}

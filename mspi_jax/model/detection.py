@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from jaxtyping import Int
 
-from mspi_jax.engines.alarms import AlarmJob, Arrivals
+from mspi_jax.engines.simulation.alarms import AlarmJob, Arrivals
 from mspi_jax.errors import InputError
 from mspi_jax.index.arguments import prefix
 from mspi_jax.index.colours import Thresholds
@@ -21,7 +21,7 @@ WARNING = "warning"
 """Stands in the `prior` column of the warning's rows."""
 
 _WIDEST_LOG_ODDS, _LEVELS, _PASSES = 14.0, 14, 3
-"""Each pass of the search for a level tries so many, between two of the pass before."""
+"""Each pass of the search for a level tries 14 levels, between two of the pass before."""
 
 AlarmCounts = Int[np.ndarray, "scenarios 2+periods columns"]
 

@@ -15,9 +15,12 @@ from mspi_jax.model.solver import Solved
 from mspi_jax.results import Row
 
 SHIFT = 0.03
+"""By default the thresholds move down and up by this fraction."""
 LARGE_SWING = 0.05
+"""`compare` warns if a colour's probability then changes by more than this."""
 
 _LEAST_LIKELY = 1e-3
+"""A rarer history is not named as the cause of a swing."""
 _NO_HISTORY = dict.fromkeys(("history", "history_probability", "history_index", "threshold"))
 
 

@@ -4,19 +4,18 @@ All that depends on the systems alone is planned once on the host. A call builds
 and runs the solvers' kernels on it.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from mspi_jax.engines.contrast import listed_contrast, sampled_contrast, scenario_chances, thinned
-from mspi_jax.engines.fourier import plan_bounds
-from mspi_jax.engines.listing import Listed, list_histories, shares_of
-from mspi_jax.engines.plan import Plan
+from mspi_jax.engines.contrast import sampled_contrast, scenario_chances
+from mspi_jax.engines.fourier.bounds import plan_bounds
+from mspi_jax.engines.listing import Listed, list_histories
 from mspi_jax.errors import InputError, check_number
 from mspi_jax.families.prior_set import PriorSet, out_of_range
 from mspi_jax.families.registry import POSITIVE
@@ -28,18 +27,20 @@ from mspi_jax.index.grading import Grading, Index
 from mspi_jax.index.mode_table import ModeTable
 from mspi_jax.index.rules import Rules, check_rules
 from mspi_jax.index.system import System
-from mspi_jax.model.batches import Stack, stack_lists, stack_plans
-from mspi_jax.model.cases import Case, Request, fleet_cells, index_of, plan_cases
+from mspi_jax.model.batches import Stack, stack_systems
+from mspi_jax.model.cases import Case, Request, plan_cases
+from mspi_jax.model.tables import fleet_cells, index_of
 from mspi_jax.numerics.arrays import traced
 from mspi_jax.precision import require_float64
 
 _FLOOR = 1e-7
 """Histories are listed down to this share of the tolerance, which leaves a far smaller error."""
 _MOST_CHANCES = 20_000_000
-"""Histories times scenarios, over the whole fleet."""
+"""The limit on histories times scenarios, over the whole fleet. It bounds the memory."""
 _FEWEST_HISTORIES, _MOST_HISTORIES = 8_000, 2**17
+"""One system's list or sample stays between these sizes."""
 _STANDARD_ERRORS = 4
-_THINNED_FLOOR, _BEFORE_THINNING = 1e-7, 8
+"""The error of a sample is given as this many standard errors."""
 
 
 class ColourProbabilities(NamedTuple):
@@ -54,7 +55,7 @@ class _Layout(NamedTuple):
 
     stacks: list[Stack]
     places: Int[np.ndarray, "systems scenarios"]
-    """-1 pads."""
+    """A system with fewer scenarios than another is padded with -1."""
 
 
 class Model:
@@ -101,6 +102,7 @@ class Model:
         """
         if temperature is not None and not traced(temperature):
             check_number("temperature", temperature, positive=True)
+        # Sharp probabilities have no derivative, so the solvers need not be differentiated at all.
         frozen = temperature is None and traced(priors)
         index = self._index(jax.lax.stop_gradient(priors) if frozen else priors)
         layout = self._bounded if bounded and temperature is None else self._listed
@@ -114,6 +116,7 @@ class Model:
         owner = np.searchsorted(self.mode_table.starts, self.cells.rows, side="right") - 1
         valid = jnp.zeros(len(self.systems), int).at[owner].add(wrong) == 0
         valid &= jnp.isfinite(factor) & (temperature is None or POSITIVE.hold(temperature))
+        # Adding this 0 makes the derivatives NaN where they do not exist, in place of a silent 0.
         undefined = ~valid | (temperature is None)
         zero = jax.vmap(lambda own: no_derivative(own, (priors, temperature, factor)))(undefined)
         known = valid[:, None] & (layout.places >= 0)
@@ -151,6 +154,7 @@ class Model:
         return [each if each and each.error.max() <= self.tolerance else None for each in lists]
 
     def _sample(self, case: Case) -> Listed:
+        """One sample of histories, weighted in turn to stand for each scenario."""
         laws, scenarios = case.counts.deciding, case.counts.scenarios
         weights = np.full(scenarios, 1 / scenarios)
         sample = sampled_contrast(laws, weights, self._size, self.seed)
@@ -168,56 +172,29 @@ class Model:
         return self._layout(bounded=True) if self.sampled else self._listed
 
     def _layout(self, *, bounded: bool) -> _Layout:
-        # Each piece of work is a case's number, some of its scenarios, and their list or plans.
-        lists: list[tuple[int, Any, Any]] = []
-        plans: list[tuple[int, Any, Any]] = []
-        for number, (case, listed) in enumerate(zip(self.cases, self._complete_lists, strict=True)):
-            if bounded and not listed and (groups := plan_bounds(case.counts, self.tolerance)):
-                plans += [(number, *group) for group in groups]
-            else:
-                lists.append(
-                    (number, np.arange(case.counts.scenarios), listed or self._sample(case))
-                )
+        """A system that is too large to list gets plans if it is `bounded`, and else a sample."""
+        singles, owners = [], []
+        for case, listed, cells in zip(
+            self.cases, self._complete_lists, self._own_cells, strict=True
+        ):
+            groups = plan_bounds(case.counts, self.tolerance) if bounded and not listed else None
+            every = np.arange(case.counts.scenarios)
+            pieces = groups if groups else [(every, listed or self._sample(case))]
+            for scenarios, work in pieces:
+                singles.append(Stack.of_one(work, cells))
+                owners.append((case.system, scenarios))
         places = np.full((len(self.systems), max(c.counts.scenarios for c in self.cases)), -1)
         stacks, rows = [], 0
-        for pieces, stacked in ((lists, stack_lists), (plans, stack_plans)):
-            work, cells = (
-                [each[2] for each in pieces],
-                [self._own_cells[each[0]] for each in pieces],
-            )
-            for members, stack in stacked(work, cells):
-                stacks.append(stack)
-                for number, scenarios, _ in map(pieces.__getitem__, members):
-                    places[self.cases[number].system, scenarios] = rows + np.arange(len(scenarios))
-                    rows += stack.rows
+        for members, stack in stack_systems(singles):
+            stacks.append(stack)
+            for system, scenarios in (owners[member] for member in members):
+                places[system, scenarios] = rows + np.arange(len(scenarios))
+                rows += stack.rows
         return _Layout(stacks, places)
-
-    def contrasts(self, weights: Mapping[str, float], floor: float, most: int) -> list[Listed]:
-        """For each case, histories with two rows of chances: at baseline, and degraded on average.
-
-        A list has the histories above `floor` at baseline, and a thinned choice of the others. Its
-        error is the baseline's probability that it lacks. Where that would be more than `most`
-        histories they are a sample, whose error is infinite.
-        """
-        lists = []
-        for case in self.cases:
-            laws, shares = case.counts.deciding, case.shares(weights)
-            if shares is None:
-                raise InputError(
-                    f"{arguments.prefix(case.request.labels)}no degraded scenario that can happen "
-                    "has a weight above 0"
-                )
-            found = listed_contrast(laws, shares, (floor, _THINNED_FLOOR), _BEFORE_THINNING * most)
-            found = found and thinned(found, floor)
-            if not found or len(found.baseline) > most:
-                found = sampled_contrast(laws, shares, most, self.seed)
-            error = np.array([np.inf if found.sampled else 1 - found.baseline.sum(), 0])
-            chances = np.stack([found.baseline, found.degraded])
-            lists.append(Listed(case.counts.histories(found.positions), chances, error).merged())
-        return lists
 
 
 def _is_tracing(priors: PriorSet) -> bool:
+    """Whether the priors are traced, or this call is inside a `jit`, where any sum is."""
     return traced((priors, jnp.zeros(()) + 0))
 
 
@@ -227,15 +204,6 @@ def _solve(
 ) -> ColourProbabilities:
     if temperature is None:
         index, grading = jax.lax.stop_gradient((index, grading))
-    probabilities, errors = [], []
-    for stack in layout.stacks:
-        if isinstance(stack.work, Plan):
-            found, error = stack.bounds(index, grading, tolerance)
-        else:
-            above = stack.at_least(index, grading, temperature)
-            found, error = shares_of(above.swapaxes(0, 1)), stack.work.error
-        probabilities.append(found.reshape(-1, 4))
-        errors.append(error.ravel())
-    return ColourProbabilities(
-        *(jnp.concatenate(each)[layout.places] for each in (probabilities, errors))
-    )
+    parts = [stack.solve(index, grading, temperature, tolerance) for stack in layout.stacks]
+    probabilities, errors = map(jnp.concatenate, zip(*parts, strict=True))
+    return ColourProbabilities(probabilities[layout.places], errors[layout.places])

@@ -110,19 +110,19 @@ class Scores:
 
     @cached_property
     def verdict_and_frontier(self) -> tuple[Table, Table]:
-        cases = {tuple(each.case.labels.items()): each.case for each in self._solved}
-        labels = [name for name in self._solved[0].case.labels if name != "treatment"]
+        labels = [*SYSTEM_COLUMNS, "treatment"]
+        points = [name for name in self._solved[0].case.labels if name not in labels]
+        labels += points
+        cases = {tuple(map(each.case.labels.get, labels)): each.case for each in self._solved}
         limits: dict[tuple[int, ...], Limit | None] = {}
         rows, frontiers = [], {}
-        for key, own in fleets(self.rates, [name for name in labels if name not in SYSTEM_COLUMNS]):
-            members = [
-                cases[tuple((k, r[k]) for k in (*labels, "treatment") if k in r)] for r in own
-            ]
+        for key, own in fleets(self.rates, points):
+            members = [cases[tuple(map(row.get, labels))] for row in own]
             counts = tuple(id(case.counts) for case in members)
             if counts not in limits:
-                limits = dict(list(limits.items())[-2:]) | {
-                    counts: limit_of(members, self._weights)
-                }
+                # The priors of one fleet come one after another, so only the last few are kept.
+                limits = dict(list(limits.items())[-2:])
+                limits[counts] = limit_of(members, self._weights)
             row, limit = key | fleet_figures(own), limits[counts]
             if limit:
                 row["limit"] = float(limit.at(row["false_positive"]))

@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Int
 
 from mspi_jax import defaults, limits
-from mspi_jax.engines.draws import Draws, Stream
+from mspi_jax.engines.simulation.draws import Draws, Stream
 from mspi_jax.errors import LimitError, SetupError, check_number
 from mspi_jax.index.applied import AppliedPriors
 from mspi_jax.index.arguments import check_seed, system_name

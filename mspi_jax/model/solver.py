@@ -8,7 +8,7 @@ import numpy as np
 
 from mspi_jax import defaults
 from mspi_jax.engines import exact
-from mspi_jax.engines.simulate import ColourJob, estimate
+from mspi_jax.engines.simulation.colours import ColourJob, estimate
 from mspi_jax.engines.solution import Method, Solution
 from mspi_jax.index.arguments import prefix
 from mspi_jax.index.colours import Thresholds
@@ -26,8 +26,9 @@ MOVED_TOLERANCE = 5e-3
 """For thresholds that are moved only to show how far a result moves with them."""
 
 _MIN_TERMS_FOR_THREADS = 6
+"""With fewer terms, most of the time goes on Python's own work, which threads cannot share."""
 _MANY_CASES = 8
-"""From here on, the largest kernel saves more than a tenth of a second in each run."""
+"""With this many cases, it pays to compile the kernel that also prepares the Fourier bounds."""
 
 
 class Solved(NamedTuple):
@@ -62,11 +63,9 @@ class Solver:
             grading, many = gradings[case.request.rules], len(cases) >= _MANY_CASES
             return exact.solve(case.index, case.counts, grading, tolerances, many)
 
-        found = (
-            dict.fromkeys(cases)
-            if self.simulate
-            else dict(zip(cases, by_case(solve, cases), strict=True))
-        )
+        found: dict[Case, Any] = dict.fromkeys(cases)
+        if not self.simulate:
+            found.update(zip(cases, by_case(solve, cases), strict=True))
         if left := [case for case in cases if found[case] is None]:
             jobs = [
                 ColourJob(
@@ -80,7 +79,7 @@ class Solver:
             ]
             for case, tally in zip(left, run_jobs(jobs, self.run, self.inputs), strict=True):
                 found[case] = estimate(tally[case.kept], self.run.histories)
-        return [Solved(case.without_green(), found[case]) for case in cases if case.kept]  # type: ignore[arg-type]
+        return [Solved(case.without_green(), found[case]) for case in cases if case.kept]
 
     def describe(self, solved: Sequence[Solved]) -> dict[str, str]:
         """A result's settings: the method, the device, and a seed if one was used."""
@@ -103,8 +102,8 @@ class Solver:
             if method == Method.SIMULATION:
                 notes.append(
                     f"{which}The {treatment} results are simulated, and `error` is a standard "
-                    "error. Under the backstop a bound needs the joint counts of each component, "
-                    "and one here has too many modes for that."
+                    "error. The backstop allows no bound here, because a component expects "
+                    "hundreds of failures, or lumping joins several large components."
                 )
             elif missed := int((errors[0] > self.tolerance).sum()):
                 cause = (
@@ -120,6 +119,6 @@ class Solver:
 
 
 def by_case(function: Callable[..., Any], cases: Sequence[Case]) -> list[Any]:
-    """`map`, in threads unless the cases are so small that Python's own work is most of it."""
+    """`map`, in threads unless the cases are small."""
     terms = max(len(case.counts.terms) for case in cases)
     return in_threads(function, cases, large=terms >= _MIN_TERMS_FOR_THREADS)

@@ -50,7 +50,7 @@ def fleet_figures(rows: Sequence[Row]) -> Row:
 def is_better(row: Row, other: Row, errors: float = 1.0) -> bool:
     """Whether `row` is certainly no worse on either rate, and better on one, for the same systems.
 
-    A difference counts if it is more than so many times the two rows' `errors`.
+    A difference counts if it is more than `errors` times the sum of the two rows' errors.
     """
     if row.get("systems") != other.get("systems"):
         return False

@@ -8,9 +8,10 @@ from mspi_jax.index.applied import AppliedPriors
 from mspi_jax.index.arguments import Names, prefix
 from mspi_jax.index.colours import Thresholds
 from mspi_jax.index.rules import Rules
-from mspi_jax.model.cases import Request, plan_cases, tabulate
+from mspi_jax.model.cases import Request, plan_cases
 from mspi_jax.model.rows import colour_rows
 from mspi_jax.model.solver import Solver
+from mspi_jax.model.tables import tabulate
 from mspi_jax.plant.history import History
 from mspi_jax.results import Row
 

@@ -7,7 +7,7 @@ import pytest
 from oracle import count_law, ruled_grade
 
 import mspi_jax as mspi
-from mspi_jax.engines import alarms, draws
+from mspi_jax.engines.simulation import alarms, draws
 
 EDG = mspi.example_system()
 REFERENCE = {

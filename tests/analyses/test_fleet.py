@@ -26,6 +26,13 @@ SOME = FLEET[:10]
 QUICK = {"family": "cni", "max_false_positive": 0.1, "starts": 8}
 
 
+def test_a_fleet_in_which_only_some_systems_have_a_unit_has_the_same_verdict():
+    first, *others = FLEET[:3]
+    mixed = [first, *(replace(each, unit=each.name, name=first.name) for each in others)]
+    found, expected = (mspi.compare(each, "cni").verdict.rows[0] for each in (mixed, FLEET[:3]))
+    assert all(found[name] == expected[name] for name in (*RATES, "limit"))
+
+
 def test_the_verdict_has_the_reference_values():
     result = mspi.compare(FLEET, rules=REGULATOR)
     for prior, expected in REFERENCE.items():

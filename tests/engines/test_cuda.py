@@ -1,19 +1,28 @@
 """Every main kernel lowers for CUDA and calls nothing on the host. None is run on a GPU."""
 
 import re
+from contextlib import nullcontext
 from functools import partial
 
 import numpy as np
 import pytest
-from oracle import STOCK, brute_force, host_calls, plain_grading, random_problem
+from oracle import (
+    STOCK,
+    all_components_large,
+    brute_force,
+    host_calls,
+    plain_grading,
+    random_problem,
+)
 from oracle import lowered_for_cuda as lowered
 from plants import plant
 
 import mspi_jax as mspi
-from mspi_jax.engines import draws
-from mspi_jax.engines.fourier import bound_colours, colour_bounds, plan_bounds
+from mspi_jax.engines.fourier.bounds import bound_colours, colour_bounds, plan_bounds
+from mspi_jax.engines.simulation import draws
 from mspi_jax.families.edge import Edge
 from mspi_jax.index import contributions
+from mspi_jax.index.counts import Backstop
 from mspi_jax.numerics import devices
 
 
@@ -73,6 +82,20 @@ def test_simulation_as_set_up_for_a_gpu_has_no_more_work_to_launch_with_more_mod
 def test_an_accelerator_takes_a_whole_job_in_one_call(monkeypatch):
     monkeypatch.setattr(devices, "on_cpu", lambda: False)
     assert [devices.chunk_size(rows, 128) for rows in (100, 20_000)] == [128, 32_768]
+
+
+@pytest.mark.parametrize("large", [False, True])
+def test_the_backstops_bounds_as_set_up_for_a_gpu_hold_and_lower(monkeypatch, large):
+    """Two components would fit a smaller tile than five modes do, but their plans are stacked."""
+    monkeypatch.setattr(devices, "on_cpu", lambda: False)
+    (index, counts), grading = random_problem(2, 5, priors=1), plain_grading(2.3, 4.0, 6.0)
+    counts = counts._replace(backstop=Backstop(np.array([0, 0, 1, 1, 1]), np.array([4, 6])))
+    with all_components_large() if large else nullcontext():
+        found = bound_colours(index, counts, grading, np.array([1e-2]))
+        [(_, plans), _] = plan_bounds(counts, 1e-2)
+    gaps = abs(found.probabilities[0] - brute_force(index, counts, grading))
+    assert gaps.max() <= found.error.max() <= 1e-2 and bool(plans.rooms) == large
+    assert not host_calls(lowered(colour_bounds, plans, index.padded(), grading, np.array([1e-2])))
 
 
 @pytest.mark.parametrize("cap", [None, 0.5])

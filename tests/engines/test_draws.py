@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from jax.extend.random import threefry_2x32
 from oracle import seeds
 
-from mspi_jax.engines.draws import Alias, Batch, stream_keys, threefry
+from mspi_jax.engines.simulation.draws import Alias, Batch, stream_keys, threefry
 
 words = st.integers(0, 2**32 - 1)
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from oracle import brute_force, case_of, plain_grading, random_problem, seeds
+from oracle import all_components_large, brute_force, case_of, plain_grading, random_problem, seeds
 from plants import plant
 from scipy import optimize, stats
 
@@ -10,7 +10,7 @@ import mspi_jax as mspi
 from mspi_jax.engines import exact, limit
 from mspi_jax.engines.contrast import listed_contrast, sampled_contrast
 from mspi_jax.engines.enumeration import meet_in_the_middle
-from mspi_jax.engines.fourier import bound_colours
+from mspi_jax.engines.fourier.bounds import bound_colours, plan_bounds
 from mspi_jax.engines.limit import neyman_pearson
 from mspi_jax.engines.listing import list_colours
 from mspi_jax.engines.solution import Method
@@ -60,6 +60,18 @@ def test_the_bounds_and_the_list_hold_under_any_cap_and_backstop(seed, cap, cap_
     assert holds(found, truth) and found.error.max() <= 3e-3
     listed = list_colours(index, counts, grading)
     np.testing.assert_allclose(listed.probabilities[0], truth, atol=1e-12)
+
+
+@given(seeds, st.sampled_from([None, 0.05, 0.8]))
+def test_the_bounds_hold_when_components_are_counted_by_phases(seed, cap):
+    (index, counts), random = random_problem(seed, 5), np.random.default_rng(seed)
+    index = index._replace(worths=random.exponential(0.7, index.contributions.shape) * bool(cap))
+    counts = counts._replace(backstop=Backstop(np.array([0, 1, 0, 1, 0]), random.integers(0, 9, 2)))
+    grading = plain_grading(2.3, 4.0, 6.0)._replace(risk_cap=cap or 1.0)
+    with all_components_large():
+        assert plan_bounds(counts, 3e-3)[0].plans.rooms
+        found = bounded(index, counts, grading, 3e-3)
+    assert holds(found, brute_force(index, counts, grading)) and found.error.max() <= 3e-3
 
 
 @pytest.mark.parametrize(

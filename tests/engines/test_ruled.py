@@ -60,9 +60,12 @@ def in_components(modes, size, lumped=False):
     return mspi.System(rows)
 
 
+@pytest.mark.parametrize("size", [3, 10])
 @pytest.mark.parametrize("treatment", ["separate", "lumped"])
-def test_a_large_system_has_guaranteed_bounds_under_the_rules(treatment):
-    system, rules = in_components(30, 3, lumped=True), replace(REGULATOR, backstop_offset=2)
+def test_a_large_system_has_guaranteed_bounds_under_the_rules(treatment, size):
+    system, rules = in_components(30, size, lumped=True), replace(REGULATOR, backstop_offset=2)
+    # With a third of the slope, a component of ten trips as often as one of three does.
+    rules = replace(rules, backstop_slope=4.65 * 3 / size)
     chosen = {"priors": ["cni", "logcauchy"], "treatments": treatment, "rules": rules}
     chosen["scenarios"] = ["baseline", "mode 1", "mode 5", "mode 21", "all"]
     bounded = mspi.compare(system, **chosen)
@@ -86,11 +89,21 @@ def test_many_like_modes_under_the_cap_have_the_colours_of_one_poisson_count():
         assert abs(row["green"] - green) <= row["error"] <= 1e-3
 
 
-def test_a_component_too_large_for_a_bound_is_sampled_with_the_callers_seed(monkeypatch):
-    monkeypatch.setattr("mspi_jax.engines.factors._MOST_CANDIDATES", 1000)
+def test_one_large_component_of_like_modes_is_green_up_to_the_backstops_limit():
+    # No index comes near white, so the colour is that of one Poisson count against its limit.
+    modes = [mspi.Mode(f"m{i}", "rate", 1e-3, 100, 1e-7, 8, component="all") for i in range(30)]
+    rules = replace(REGULATOR, backstop_slope=1, backstop_offset=2)
+    chosen = {"scenarios": ["baseline", "m7", "all"], "degraded": 2e-8, "rules": rules}
+    result = mspi.compare(mspi.System(modes), "cni", **chosen)
+    for row, mean in zip(result, (3, 5.5, 5.5), strict=True):
+        assert row["method"] == "Fourier bounds"
+        assert abs(row["green"] - stats.poisson.cdf(5, mean)) <= row["error"] <= 1e-3
+
+
+def test_large_components_that_a_host_joins_are_sampled_with_the_callers_seed():
     chosen = {"priors": ["cni", "logcauchy"], "scenarios": "all", "histories": 1000}
-    chosen |= {"rules": replace(REGULATOR, backstop_offset=2), "treatments": "separate"}
-    system = in_components(30, 3, lumped=True)
+    chosen |= {"rules": REGULATOR, "treatments": "lumped"}
+    system = in_components(30, 15).with_mode("mode 1", lump_into="mode 30")
     first, second = (mspi.sweep(system, {"degraded": [3e-6]}, **chosen, seed=n) for n in (1, 2))
     assert "simulated" in first.notes[0] and "guaranteed" not in first.settings["method"]
     assert first.settings["seed"] == "1" and first.rows != second.rows

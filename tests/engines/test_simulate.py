@@ -4,11 +4,11 @@ from oracle import brute_force, plain_grading, random_problem
 from plants import plant
 
 import mspi_jax as mspi
-from mspi_jax.engines import simulate
-from mspi_jax.engines.draws import Alias, Aliases, Drawer, Draws, stream_keys, threefry
 from mspi_jax.engines.histories import grouped
-from mspi_jax.engines.patterns import PatternTally
-from mspi_jax.engines.sampling import Groups, Sums
+from mspi_jax.engines.simulation import colours as simulate
+from mspi_jax.engines.simulation.draws import Alias, Aliases, Drawer, Draws, stream_keys, threefry
+from mspi_jax.engines.simulation.patterns import PatternTally
+from mspi_jax.engines.simulation.sampling import Groups, Sums
 from mspi_jax.numerics import devices
 
 PROBLEM = (*random_problem(5, 5), plain_grading(0.3, 2.0, 5.0))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import mspi_jax as mspi
-from mspi_jax.engines import draws
+from mspi_jax.engines.simulation import draws
 
 STORED = Path(__file__).parent / "stored" / "checkpoint-1.json"
 RUN = {

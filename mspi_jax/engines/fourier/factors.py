@@ -4,6 +4,9 @@ A factor is usually one term of the index. The backstop looks at several modes t
 it the modes of a component form one factor, along with any that share a term with them. The
 *joint cells* of such a factor are the combinations of counts that do not trip the backstop.
 
+The joint cells of a *large* component would be too many. Its modes stay in separate factors, which
+tell the kernel in `large_components.py` how many failures they add to it.
+
 An *atom* is one joint cell with its probability under one law. Nothing here depends on a prior.
 """
 
@@ -18,8 +21,15 @@ from mspi_jax.numerics.arrays import renumbered, run_starts
 
 _MOST_CANDIDATES = 2**25
 """The atoms that one step in building a factor may try. This bounds the memory."""
-_MOST_ATOMS = 2**23
-"""The atoms that all factors may keep. This bounds the time of the kernel."""
+
+
+class LargePart(NamedTuple):
+    """What one factor adds to the count of a large component."""
+
+    number: int
+    allowed: int
+    """The most failures that the whole component may have."""
+    failures: Int[np.ndarray, " joint"]
 
 
 class Factor(NamedTuple):
@@ -38,6 +48,7 @@ class Factor(NamedTuple):
     """The probability of the counts that were too rare to keep. Their colour is unknown."""
     choice: Int[np.ndarray, " scenarios"]
     """The law that each scenario follows."""
+    large: LargePart | None = None
 
 
 def term_factors(counts: SystemCounts) -> list[Factor]:
@@ -51,32 +62,43 @@ def term_factors(counts: SystemCounts) -> list[Factor]:
     return factors
 
 
-def untripped_factors(counts: SystemCounts, may_lose: float) -> list[Factor] | None:
-    """A factor for each set of joined components, or None if they have too many atoms.
+def untripped_factors(
+    counts: SystemCounts, may_lose: float, most_atoms: int, *, split: bool
+) -> list[Factor] | None:
+    """A factor for each set of joined components, or None if they have more than `most_atoms`.
 
+    With `split`, the component that has the most modes in each set is treated as a large one.
     The laws that one scenario follows lose at most `may_lose` together, and as much again if the
     scenario changes only one mode.
     """
     assert counts.backstop
-    joined = _joined_components(counts.term_of, counts.backstop)
+    joined = _joined_components(counts.term_of, counts.backstop, large=set())
+    if split:
+        largest = (max(own, key=lambda component: len(component.modes)) for own in joined)
+        large = {component.number for component in largest if len(component.modes) > 1}
+        joined = _joined_components(counts.term_of, counts.backstop, large)
     # A scenario that changes one mode has a law of its own in one factor only. That law may lose
     # the whole allowance, where the laws of other scenarios must share it among all factors.
     one_mode = changed(counts.modes).sum(axis=0) == 1
     shared = may_lose / len(joined)
     allowances = _Allowances(shared, np.where(one_mode, may_lose, shared))
-    factors, atoms, first_cells = [], 0, counts.first_cells
+    factors, first_cells = [], counts.first_cells
     for components in joined:
-        factor = _joint_factor(counts, first_cells, components, allowances)
-        if factor is None or (atoms := atoms + len(factor.mass)) > _MOST_ATOMS:
+        if not (factor := _joint_factor(counts, first_cells, components, allowances, most_atoms)):
             return None
         factors.append(factor)
+        most_atoms -= len(factor.mass)
     return factors
 
 
 class _Component(NamedTuple):
+    """The modes that one component has in one factor. That is all of them, unless it is large."""
+
+    number: int
     modes: list[int]
     allowed: int
-    """The most failures that these modes may have together."""
+    """The most failures that the component may have."""
+    large: bool
 
 
 class _Allowances(NamedTuple):
@@ -87,25 +109,31 @@ class _Allowances(NamedTuple):
 
 
 def _joined_components(
-    term_of: Int[np.ndarray, " modes"], backstop: Backstop
+    term_of: Int[np.ndarray, " modes"], backstop: Backstop, large: set[int]
 ) -> list[list[_Component]]:
-    """The components in sets. Two are in one set if a mode of each adds to the same term."""
-    leader = list(range(len(backstop.allowed)))
+    """The components of each factor, with a large one last.
 
-    def root(component: int) -> int:
-        while leader[component] != component:
-            component = leader[component]
-        return component
+    Two modes are in one factor if they share a term, or a component that is not large.
+    """
+    leader = list(range(len(term_of)))
+
+    def root(mode: int) -> int:
+        while leader[mode] != mode:
+            mode = leader[mode]
+        return mode
 
     first_of_term: dict[int, int] = {}
-    components = [_Component([], allowed) for allowed in backstop.allowed.tolist()]
-    for mode, number in enumerate(backstop.component_of.tolist()):
-        components[number].modes.append(mode)
-        leader[root(number)] = root(first_of_term.setdefault(int(term_of[mode]), number))
-    joined: dict[int, list[_Component]] = {}
-    for number, component in enumerate(components):
-        joined.setdefault(root(number), []).append(component)
-    return list(joined.values())
+    first_of_component: dict[int, int] = {}
+    numbers, allowed = backstop.component_of.tolist(), backstop.allowed.tolist()
+    for mode, (term, number) in enumerate(zip(term_of.tolist(), numbers, strict=True)):
+        leader[root(mode)] = root(first_of_term.setdefault(term, mode))
+        if number not in large:
+            leader[root(mode)] = root(first_of_component.setdefault(number, mode))
+    joined: dict[int, dict[int, _Component]] = {}
+    for mode, number in enumerate(numbers):
+        empty = _Component(number, [], allowed[number], number in large)
+        joined.setdefault(root(mode), {}).setdefault(number, empty).modes.append(mode)
+    return [sorted(own.values(), key=lambda component: component.large) for own in joined.values()]
 
 
 def _joint_factor(
@@ -113,6 +141,7 @@ def _joint_factor(
     first_cells: Int[np.ndarray, " terms+1"],
     components: Sequence[_Component],
     allowances: _Allowances,
+    most_atoms: int,
 ) -> Factor | None:
     """The joint counts of some components, built up one mode at a time."""
     modes = [mode for component in components for mode in component.modes]
@@ -135,19 +164,23 @@ def _joint_factor(
             laws = laws[np.append(0, picked[changing])][:, fitting]
             term, done = terms.index(counts.term_of[mode]), done + 1
             joint = joint.with_mode(term, failures[fitting], laws, component.allowed)
-            if mode == component.modes[-1]:
+            if mode == component.modes[-1] and not component.large:
                 joint = joint._replace(seen=np.zeros_like(joint.seen))
             if len(terms) < len(modes):
                 joint = joint.merged()
             if len(modes) > 1:
                 # Most of the allowance is kept for the last modes, where it saves the most atoms.
                 joint = joint.without_rarest(may_lose * (done / len(modes)) ** 3)
+            if len(joint.mass) > most_atoms:
+                return None
     members = [
         first_cells[term] + position(counts.terms[term], total)
         for term, total in zip(terms, joint.totals, strict=True)
     ]
     lost = joint.lost + 2 * TAIL * len(modes)
-    return Factor(np.array(members).T, joint.law, joint.cell, joint.mass, lost, choice)
+    last = components[-1]
+    large = LargePart(last.number, last.allowed, joint.seen) if last.large else None
+    return Factor(np.array(members).T, joint.law, joint.cell, joint.mass, lost, choice, large)
 
 
 class _Joint(NamedTuple):

@@ -14,12 +14,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int, UInt32
 
-from mspi_jax.engines.draws import Batch
-from mspi_jax.engines.sampling import Groups
+from mspi_jax.engines.simulation.draws import Batch
+from mspi_jax.engines.simulation.sampling import Groups
 from mspi_jax.numerics.arrays import gather, pad
 from mspi_jax.numerics.devices import apart
 
 MOST_COLUMNS = 2**16
+"""With more columns, an entry would have too few bits left for its threshold."""
 MOST_PATTERNS = 2**8 - 1
 """Patterns are numbered from 1, since 0 stands for a history outside the range."""
 

@@ -1,72 +1,35 @@
 """The kernel of the Fourier bounds: Vaaler's two sums over products of characteristic functions.
 
-Values are measured in turns of the period, so a law's characteristic function is
-φ(k) = Σ mass·exp(2πi k turns) at whole frequencies k. The kernel takes a chunk of frequencies at a
-time. A CPU takes a few laws at a time too, and an accelerator all of them at once.
+The kernel takes a chunk of frequencies at a time. A CPU takes a few laws at a time too, and an
+accelerator all of them at once.
 
-Each k is a centre plus or minus an offset. The exponential then splits in two, and the sum over a
-law's atoms is a small matrix product whose four quadrants serve both signs.
+Each frequency is a centre plus or minus an offset. The exponential then splits in two, and the sum
+over a law's atoms is a small matrix product whose four quadrants serve both signs.
 """
 
-from collections.abc import Callable
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from mspi_jax.engines.plan import BLOCK, Plan
+from mspi_jax.engines.fourier.phi import FactorState, Phi, StepWeights, Sums, cosine
+from mspi_jax.engines.fourier.plan import BLOCK, Plan
 from mspi_jax.numerics import devices
 from mspi_jax.numerics.arrays import Held, gather, row, with_row
 from mspi_jax.numerics.devices import apart
-from mspi_jax.numerics.special import sine_of_turns
-
-CAP_FLOOR = 1e-8
-"""Under the cap, a factor nearer to 0 than this is moved to it, so that it can be divided out."""
 
 _NOT_ZERO = 1e-100
 """Without the cap nothing is subtracted before a division, so this much is enough."""
 _SIGNS = np.array([1.0, -1])[:, None, None]
-
-Sums = Float[Array, "*laws 2*cuts"]
-"""For each cut the mean of Vaaler's polynomial, and then for each cut the bound on its error."""
+"""An offset is added to its centre, and subtracted from it."""
 
 
 def chunk_side() -> int:
     """The number of centres, and of offsets. A chunk has twice its square of frequencies."""
     return 16 if devices.on_cpu() else 32
-
-
-class Phi(NamedTuple):
-    """A characteristic function in two real arrays, since XLA does not vectorise complex ones."""
-
-    real: Float[Array, "*laws chunk"]
-    imag: Float[Array, "*laws chunk"]
-
-    def each(self, function: Callable[..., Array], *more: Any) -> "Phi":
-        return Phi(function(self.real, *more), function(self.imag, *more))
-
-    def plus(self, other: "Phi", scale: Any = 1.0) -> "Phi":
-        return Phi(self.real + scale * other.real, self.imag + scale * other.imag)
-
-    def times(self, other: "Phi") -> "Phi":
-        return Phi(
-            self.real * other.real - self.imag * other.imag,
-            self.real * other.imag + self.imag * other.real,
-        )
-
-    def inverse(self) -> "Phi":
-        scale = 1 / (self.real**2 + self.imag**2)
-        return Phi(self.real * scale, -self.imag * scale)
-
-    def floored(self) -> "Phi":
-        small = self.real**2 + self.imag**2 < CAP_FLOOR**2
-        return Phi(jnp.where(small, CAP_FLOOR, self.real), self.imag)
-
-    def with_row(self, new: "Phi", at: Array) -> "Phi":
-        return Phi(with_row(self.real, new.real, at), with_row(self.imag, new.imag, at))
 
 
 class Atoms(NamedTuple):
@@ -81,6 +44,7 @@ class Capped(NamedTuple):
     """The joint cells that the cap forgives something, in falling order of that allowance."""
 
     size: Int[Held, ""]
+    cell: Int[Held, " joint"]
     slot: Int[Held, " joint"]
     mass: Float[Held, " joint"]
     turns: Float[Held, " joint"]
@@ -89,13 +53,25 @@ class Capped(NamedTuple):
 
 
 class StepMeans(NamedTuple):
+    """Vaaler's sums for the product of a plan, and for each way to change it."""
+
     product: Sums
     swaps: Sums
-    """By slot. Under the cap these hold only the swapped law's atoms that are not capped."""
+    """By tile and slot. Under the cap these leave out the swapped law's capped atoms."""
     capped: Sums | None
     """For each capped cell, what a swapped law gains for each unit of probability on it."""
     certain: Sums
     """For an index that is certain to be 0."""
+
+    @staticmethod
+    def empty(plan: Plan, capped: Capped | None, cuts: Float[Array, " cuts"]) -> "StepMeans":
+        def zeros(*shape: int) -> Sums:
+            return jnp.zeros((*shape, 2 * len(cuts)))
+
+        by_cell = None if capped is None else zeros(len(capped.slot))
+        return StepMeans(
+            zeros(), zeros(len(plan.first_block), plan.mass.shape[1]), by_cell, zeros()
+        )
 
 
 def vaaler_sums(
@@ -112,10 +88,7 @@ def vaaler_sums(
 
     def add_chunk(number: Array, state: tuple[StepMeans, Phi]) -> tuple[StepMeans, Phi]:
         (sums, laws), first = state, number * float(chunk)
-        on_real, on_imag = _weights(start, cuts, _frequencies(first), frequencies)
-
-        def weighed(phi: Phi) -> Sums:
-            return jnp.inner(phi.real, on_real) + jnp.inner(phi.imag, on_imag)
+        weights = StepWeights.of(start, cuts, _frequencies(first), frequencies)
 
         def transform(at: Array, laws: Phi) -> Phi:
             own = _transforms(plan, atoms, at, first)
@@ -126,27 +99,24 @@ def vaaler_sums(
         factors = laws.each(jnp.reshape, (-1, chunk))
         if capped is not None and by_cell is not None:
             product, factors, by_cell = _strike_out(
-                capped, factors, product, first, weighed, by_cell
+                capped, factors, product, first, weights, by_cell
             )
 
+        # A swap multiplies its own law by the derivative of the whole in the law that it replaces.
+        # Without the cap, that is the product divided by the old law.
         def add_swaps(at: Array, swaps: Array) -> Array:
             old = _slots(factors, row(plan.replaces.reshape(tiles, tile), at))
             others = old if capped is not None else product.times(old.inverse())
             swapped = apart(lambda: others.times(laws.each(row, at)))
-            return with_row(swaps, row(swaps, at) + weighed(swapped), at)
+            return with_row(swaps, row(swaps, at) + weights.sums(swapped), at)
 
         swaps = jax.lax.fori_loop(plan.product_tiles, plan.tiles, add_swaps, sums.swaps)
-        certain = sums.certain + on_real.sum(axis=1)
-        return StepMeans(sums.product + weighed(product), swaps, by_cell, certain), laws
-
-    def zeros(*shape: int) -> Sums:
-        return jnp.zeros((*shape, 2 * len(cuts)))
+        certain = sums.certain + weights.on_real.sum(axis=1)
+        return StepMeans(sums.product + weights.sums(product), swaps, by_cell, certain), laws
 
     blank = jnp.zeros((tiles, tile, chunk))
-    by_cell = None if capped is None else zeros(len(capped.slot))
-    empty = StepMeans(zeros(), zeros(tiles, tile), by_cell, zeros()), Phi(blank, blank)
-    sums, _ = jax.lax.fori_loop(0, jnp.ceil(frequencies / chunk).astype(int), add_chunk, empty)
-    return sums._replace(swaps=sums.swaps.reshape(tiles * tile, -1))
+    empty = StepMeans.empty(plan, capped, cuts), Phi(blank, blank)
+    return jax.lax.fori_loop(0, jnp.ceil(frequencies / chunk).astype(int), add_chunk, empty)[0]
 
 
 class _Striking(NamedTuple):
@@ -157,8 +127,7 @@ class _Striking(NamedTuple):
     settled: Phi
     """Over the other histories, each moved down by its own allowance."""
     slots: Float[Array, "slots 6 chunk"]
-    """Three functions for each factor: what is left of its law, the derivative of `settled` in
-    that, and `settled` as it stood when the derivative was last brought up to date."""
+    """The `FactorState` of each law."""
     by_cell: Sums
 
 
@@ -167,7 +136,7 @@ def _strike_out(
     factors: Phi,
     product: Phi,
     first: Array,
-    weighed: Callable[[Phi], Sums],
+    weights: StepWeights,
     by_cell: Sums,
 ) -> tuple[Phi, Phi, Sums]:
     """The characteristic function of the index less the cap's allowance, and its derivatives.
@@ -178,34 +147,32 @@ def _strike_out(
     are not capped is returned for each slot, and that in each capped cell is added to `by_cell`.
     """
 
-    def derivative(own: Array, settled: Phi) -> tuple[Phi, Phi, Phi]:
-        law, slope, before = (Phi(own[..., at, :], own[..., at + 1, :]) for at in (0, 2, 4))
-        # All that other factors' cells have settled since is proportional to this law.
-        inverse = law.floored().inverse()
-        return law, inverse, slope.plus(settled.plus(before, -1).times(inverse))
-
     def strike(at: Array, state: _Striking) -> _Striking:
-        slot, mass, turns, allowance = (row(each, at) for each in capped[1:])
+        slot, mass, turns, allowance = (
+            row(each, at) for each in (capped.slot, capped.mass, capped.turns, capped.allowance)
+        )
         waves = _waves(jnp.stack([turns, turns - allowance]), first)
         wave, lowered = (waves.each(row, each) for each in range(2))
 
         def step() -> tuple[Phi, Phi, Array, Phi]:
-            law, inverse, slope = derivative(row(state.slots, slot), state.settled)
-            others = state.rest.times(inverse)
-            leading, law = others.times(lowered), law.plus(wave, -mass)
-            settled = state.settled.plus(leading, mass)
-            own = jnp.stack([*law, *slope, *settled])
+            factor = FactorState.unpack(row(state.slots, slot))
+            slope = factor.slope_now(state.settled)
+            others = state.rest.times(factor.law.floored().inverse())
+            # The histories in which this cell has the largest allowance, for each unit of its mass.
+            leading = others.times(lowered)
+            law, settled = factor.law.plus(wave, -mass), state.settled.plus(leading, mass)
+            own = FactorState(law, slope, settled).packed()
             return others.times(law.floored()), settled, own, leading.plus(wave.times(slope))
 
         rest, settled, own, gain = apart(step)
-        by_cell = with_row(state.by_cell, row(state.by_cell, at) + weighed(gain), at)
+        by_cell = with_row(state.by_cell, row(state.by_cell, at) + weights.sums(gain), at)
         return _Striking(rest, settled, with_row(state.slots, own, slot), by_cell)
 
     slots = jnp.pad(jnp.stack(factors, axis=1), ((0, 0), (0, 4), (0, 0)))
     begun = _Striking(product, product.each(jnp.zeros_like), slots, by_cell)
     done = jax.lax.fori_loop(0, capped.size, strike, begun)
     whole = done.settled.plus(done.rest)
-    return whole, derivative(done.slots, whole)[-1], done.by_cell
+    return whole, FactorState.unpack(done.slots).slope_now(whole), done.by_cell
 
 
 def _frequencies(first: Array) -> Float[Array, " chunk"]:
@@ -220,18 +187,19 @@ def _grid() -> tuple[np.ndarray, np.ndarray]:
 
 def _halves(turns: Float[Array, "*atoms"], first: Array) -> tuple[Array, Array]:
     """Each atom's cosines and then its sines, at the centres and at the offsets."""
+    # A sine is the cosine of a quarter turn less, so one loop gives both.
     quarters = np.repeat([0, 0.25], chunk_side())
     centres, offsets = (np.tile(each, 2) for each in _grid())
     turns = turns[..., None]
-    return _cosine(turns * (first + centres) - quarters), _cosine(turns * offsets - quarters)
+    return cosine(turns * (first + centres) - quarters), cosine(turns * offsets - quarters)
 
 
 def _joined(quadrants: Float[Array, "laws 2*side 2*side"]) -> Phi:
     """The cosine and the sine of a centre plus an offset, and of a centre minus one."""
     side = chunk_side()
-    cosine, sine = quadrants[:, None, :side], quadrants[:, None, side:]
-    real = cosine[..., :side] - _SIGNS * sine[..., side:] + _NOT_ZERO
-    imag = sine[..., :side] + _SIGNS * cosine[..., side:]
+    cosines, sines = quadrants[:, None, :side], quadrants[:, None, side:]
+    real = cosines[..., :side] - _SIGNS * sines[..., side:] + _NOT_ZERO
+    imag = sines[..., :side] + _SIGNS * cosines[..., side:]
     return apart(lambda: Phi(real, imag)).each(jnp.reshape, (len(quadrants), -1))
 
 
@@ -273,25 +241,3 @@ def _product(laws: Phi, tiles: Array, floored: bool) -> Phi:
 
     zeros = jnp.zeros(laws.real.shape[-1])
     return jax.lax.fori_loop(0, tiles, multiply, Phi(zeros + 1, zeros))
-
-
-def _weights(
-    start: Array, cuts: Float[Array, " cuts"], k: Float[Array, " chunk"], frequencies: Array
-) -> tuple[Float[Array, "2*cuts chunk"], Float[Array, "2*cuts chunk"]]:
-    """On each part of φ: for the step from `start` to each cut, and then for each one's error."""
-    angles = apart(lambda: jnp.hstack([0.5 / frequencies, start, cuts]))[:, None] * k
-    cosines, sines = apart(lambda: (_cosine(angles), _cosine(angles - 0.25)))
-    cotangent, cosines, sines = cosines[0] / sines[0], cosines[1:], sines[1:]
-    # Vaaler's taper πt(1 - t)cot(πt) + t, at t = k/frequencies, on the step's series 1/(πk).
-    fejer = jnp.maximum(frequencies - k, 0) / frequencies**2
-    taper = jnp.where((k > 0) & (k < frequencies), fejer * cotangent + 1 / (np.pi * frequencies), 0)
-    step = jnp.where(k > 0, taper * (sines[1:] - sines[0]), cuts[:, None] - start)
-    fejer *= jnp.where(k > 0, 1, 0.5)  # Every other k counts for -k too.
-    on_real = step, fejer * (cosines[0] + cosines[1:])
-    on_imag = taper * (cosines[0] - cosines[1:]), fejer * (sines[0] + sines[1:])
-    return jnp.vstack(on_real), jnp.vstack(on_imag)
-
-
-def _cosine(turns: Array) -> Array:
-    """cos(2π turns)."""
-    return sine_of_turns(0.25 - abs(turns - jnp.rint(turns)))

@@ -12,8 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, UInt8, UInt32
 
-from mspi_jax.engines.draws import Aliases, Batch
-from mspi_jax.engines.sampling import CellFinder
+from mspi_jax.engines.simulation.draws import Aliases, Batch
+from mspi_jax.engines.simulation.sampling import CellFinder
 from mspi_jax.index.grading import Grading, HistoryBatch, Index, add_up, grade
 from mspi_jax.index.warning import next_odds
 from mspi_jax.numerics.arrays import gather
@@ -47,7 +47,7 @@ class BySum(NamedTuple):
 
 
 class ByMode(NamedTuple):
-    """Each register is one mode, and its value stands for so many `failures`."""
+    """Each register is one mode, and `failures` has the count that its value stands for."""
 
     failures: Int[np.ndarray, " values"]
     finder: CellFinder

@@ -12,10 +12,17 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from mspi_jax.engines.draws import Alias, Aliases, Drawer, Draws, laid_out, stream_keys
 from mspi_jax.engines.histories import grouped
-from mspi_jax.engines.rolling import ByMode, BySum, ByTable, Lineup, RollingWindows, Watch
-from mspi_jax.engines.sampling import CellFinder
+from mspi_jax.engines.simulation.draws import Alias, Aliases, Drawer, Draws, laid_out, stream_keys
+from mspi_jax.engines.simulation.rolling import (
+    ByMode,
+    BySum,
+    ByTable,
+    Lineup,
+    RollingWindows,
+    Watch,
+)
+from mspi_jax.engines.simulation.sampling import CellFinder
 from mspi_jax.index.counts import SystemCounts, changed, count_law
 from mspi_jax.index.grading import Grading, Index, add_up, grade
 from mspi_jax.index.warning import Suspects, log_ratios, ratios_from
@@ -28,6 +35,7 @@ _MOST_IN_ONE, _MOST_IN_EACH = 2**19, 2**13
 _MOST_LUMPED = 4
 """A term of more modes than this has too many joint counts for one word to draw."""
 _FLOOR = 1e-15
+"""A period's joint counts are left out if they are rarer than this."""
 
 
 class Arrivals(NamedTuple):
@@ -129,6 +137,8 @@ class AlarmJob:
                 self._digit(each, scenario)
                 for each in np.flatnonzero(changing[:, scenario]).tolist()
             ]
+            # A system whose digits all fit one register is graded from one table, which is
+            # quickest.
             growth = sum(math.log(len(d.positions) / len(usual[d.number].positions)) for d in moved)
             if (whole := log_size + growth <= math.log(_MOST_IN_ONE)) or len(moved) > 1:
                 digits = list(({d.number: d for d in (*usual, *moved)}).values())
@@ -174,6 +184,7 @@ class AlarmJob:
         periods: list[_Period] = []
         increments, start = [], []
         for number, digits in enumerate(registers):
+            # A digit's stride is what one more failure adds to the register, as in a mixed radix.
             strides = np.cumprod([1, *(len(digit.positions) for digit in digits[::-1])])[-2::-1]
             fewest = [self.laws[digit.number].counts[digit.positions.start] for digit in digits]
             start.append(first[number] - strides @ np.array(fewest, int))

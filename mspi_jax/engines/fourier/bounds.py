@@ -1,9 +1,4 @@
-"""Guaranteed bounds on colour probabilities, for systems too large to enumerate.
-
-The characteristic function φ of the index is the product of its factors', so the work grows with
-the modes and not with their square, and a scenario that changes one mode swaps one factor.
-Vaaler's (1985) trigonometric polynomial lies within a Fejér kernel of a step, everywhere. Both
-have means that are finite sums over φ: an estimate of P(index ≤ cut), and a bound on its error.
+"""Plan the Fourier bounds, and add frequencies until each of the three cuts is bounded closely.
 
 Given a plan, all of this can be one pure kernel, including the choice of how many frequencies to
 use. That suits a fleet. For a few systems, NumPy prepares each cut in less time than that part
@@ -18,29 +13,38 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from mspi_jax.engines.characteristic import CAP_FLOOR, chunk_side, vaaler_sums
-from mspi_jax.engines.cut import Bounds, Cut, prepare_cuts
-from mspi_jax.engines.plan import Plan, ScenarioGroup, plan_factors
+from mspi_jax.engines.fourier.cut import Bounds, Cut, prepare_cuts
+from mspi_jax.engines.fourier.kernel import chunk_side, vaaler_sums
+from mspi_jax.engines.fourier.large_components import component_sums
+from mspi_jax.engines.fourier.phi import FLOOR
+from mspi_jax.engines.fourier.plan import Plan, ScenarioGroup, plan_factors
+from mspi_jax.engines.fourier.tails import by_law
 from mspi_jax.engines.solution import Method, Solution
-from mspi_jax.engines.tails import by_law
 from mspi_jax.index.counts import SystemCounts
 from mspi_jax.index.grading import Grading, Index
 from mspi_jax.numerics import devices
-from mspi_jax.numerics.arrays import Held, gather_last, namespace, scan
+from mspi_jax.numerics.arrays import Held, gather_last, namespace, scan, take
 from mspi_jax.numerics.compiling import KERNEL, tuned_jit
 
 _MOST_WORK, _LEAST_ATOMS = 2**33, 2**12
-"""Frequencies times atoms. A likely history on a cut keeps the gap open at any size."""
+"""The limit on frequencies times atoms, for which a small plan counts as this many atoms. There
+must be a limit, because a likely history on a cut keeps the bounds apart at any number."""
+_LEAST_LIMIT = 2**14
+"""However many phases multiply the work, this many frequencies are allowed."""
 _CAPPED_WORK = 8
-"""A capped cell counts as so many atoms."""
+"""Striking out a capped cell costs as much as this many atoms."""
 _SMALL_PLAN = 2**15
-"""In atoms, padding included."""
+"""Below this many atoms, padding included, the calls take longer than their arithmetic."""
 _ROUNDING = 1e-9
+"""Every error includes this, for the rounding in the sums."""
 _AIM = 0.97
+"""The share of the tolerance that the two cuts of a colour may use together."""
+_LEAST_SHARE = 0.12
+"""Each of the two cuts may use at least this share of that."""
 _DROPPED, _WRAPPED = 2e-2, 2e-2
 """The shares of the tolerance for the counts that are left out, and for each tail of the index."""
 _SETS = 3
-"""Without the cap, the kernel takes so many sets of thresholds for the price of one."""
+"""Without the cap, the kernel takes this many sets of thresholds for the price of one."""
 
 
 def plan_bounds(counts: SystemCounts, tolerance: float) -> list[ScenarioGroup] | None:
@@ -54,7 +58,7 @@ def bound_colours(
     tolerances: Float[np.ndarray, " sets"],
     one_of_many: bool = False,
 ) -> Solution | None:
-    """Plan, and find the bounds under each prior. None if a factor has too many joint counts.
+    """Plan, and find the bounds under each prior. None if the backstop allows no plan.
 
     A system that is `one_of_many` is worth the kernel that does all the work.
     """
@@ -68,7 +72,7 @@ def bound_colours(
     ]
     compiled = one_of_many or not devices.on_cpu()
     bounds = tuned_jit(colour_bounds, KERNEL) if compiled else colour_bounds
-    # NumPy's calls take longer than their arithmetic on a small plan, so the priors share them.
+    # On a small plan, NumPy prepares several priors in each of its calls.
     atoms = groups[0].plans.mass[0].size
     share = 1 if compiled else max(1, _SMALL_PLAN // atoms)
     shares = [slice(first, first + share) for first in range(0, index.priors, share)]
@@ -102,7 +106,7 @@ def colour_bounds(
         # What lies below the cut before this one lies below this one too.
         known = xp.stack([xp.maximum(cut.bounds[0], below[0]), cut.bounds[1]])
         # A colour has the errors of both its cuts, so each cut gets what the one below has left.
-        spent = _half_gap(below).clip(0.12 * allowed, 0.88 * allowed)
+        spent = _half_gap(below).clip(_LEAST_SHARE * allowed, (1 - _LEAST_SHARE) * allowed)
         target = (allowed - spent).clip(_ROUNDING)
         if xp is jnp:
             return _refined(cut, known, target)
@@ -115,11 +119,19 @@ def colour_bounds(
         return found, found
 
     start = xp.zeros((index.priors, 2, plans.row_slot.shape[1], len(tolerances)))
-    found = scan(bound, start, (plans, np.arange(3)))
+    steps = plans._replace(rooms=None), np.arange(3)
+    if plans.rooms:
+        # The white cut has a kernel of its own, so it cannot be a step of the same loop.
+        white, _ = bound(start, (take(plans, 0), 0))
+        found = xp.concatenate([white[None], scan(bound, white, take(steps, np.s_[1:]))])
+    else:
+        found = scan(bound, start, steps)
     low, high = found.transpose(2, 4, 3, 1, 0)  # Each is [sets, rows, priors, cuts].
+    # No more can lie below one cut than below the next.
     white, yellow, red = xp.moveaxis(high, -1, 0)
     yellow = xp.minimum(yellow, red)
     high = xp.stack([xp.minimum(white, yellow), yellow, red], axis=-1)
+    # A colour's probability is the difference of two midpoints, so it has the half gaps of both.
     half = xp.pad((high - low) / 2, ((0, 0), (0, 0), (0, 0), (1, 1)))
     error = (half[..., 1:] + half[..., :-1]).max(axis=-1) + _ROUNDING
     return xp.diff((low + high) / 2, prepend=0.0, append=1.0).clip(0, 1), error
@@ -138,14 +150,18 @@ def _refined(cut: Cut, known: Bounds, target: Float[Array, "rows sets"]) -> Boun
     """Add frequencies until every half gap meets its target, or the work is at its limit."""
     chunk = 2.0 * chunk_side() ** 2
     work = (cut.atoms.mass > 0).sum() + (_CAPPED_WORK * cut.capped.size if cut.capped else 0)
-    most = chunk * jnp.ceil(_MOST_WORK / jnp.maximum(work, _LEAST_ATOMS) / chunk)
+    most = _MOST_WORK / jnp.maximum(work, _LEAST_ATOMS)
+    if cut.plan.rooms:
+        most = jnp.maximum(most / len(cut.plan.rooms.phases), _LEAST_LIMIT)
+    most = chunk * jnp.ceil(most / chunk)
 
     def unfinished(state: tuple[Bounds, Array]) -> Array:
         bounds, tried = state
         return (_excess(cut, bounds, target) > 1) & (tried < most)
 
     def attempt(state: tuple[Bounds, Array]) -> tuple[Bounds, Array]:
-        # The gap falls like 1/frequencies. An attempt that just misses is wasted, so aim past it.
+        # The gap falls like 1/frequencies. An attempt that just misses is wasted, so ask for an
+        # eighth more than that suggests.
         bounds, tried = state
         wanted = tried * (1.12 * _excess(cut, bounds, target)).clip(1.3, 64)
         frequencies = (chunk * jnp.ceil(wanted / chunk)).clip(chunk, most)
@@ -155,15 +171,20 @@ def _refined(cut: Cut, known: Bounds, target: Float[Array, "rows sets"]) -> Boun
 
 
 def _narrowed(cut: Cut, bounds: Bounds, frequencies: Array) -> Bounds:
-    """The narrower of these bounds and those that so many frequencies give."""
+    """The narrower of these bounds and those that this many frequencies give."""
     plan, cuts = cut.plan, jnp.where(cut.within, cut.cuts, cut.start)
-    sums = vaaler_sums(plan, cut.atoms, cut.capped, cut.start, cuts, frequencies)
-    swaps, rounding = sums.swaps, jnp.zeros(())
+    kernel = component_sums if plan.rooms else vaaler_sums
+    sums = kernel(plan, cut.atoms, cut.capped, cut.start, cuts, frequencies)
+    swaps, steps = sums.swaps.reshape(len(plan.replaces), -1), jnp.zeros(())
     if cut.capped and cut.capped_swaps and sums.capped is not None:
+        # The result is linear in a swapped law, so its capped atoms add their mass times a gain.
         mass, place = cut.capped_swaps
         swaps += by_law(plan, mass * gather_last(sums.capped.T, place)).T
-        # Each step rounds at 1e-16, and may later be divided by a factor at the floor.
-        rounding = 20 * CAP_FLOOR * jnp.sqrt(1.0 + cut.capped.size)
+        steps += 1 + cut.capped.size
+    if plan.rooms:
+        steps = (1 + steps) * len(plan.rooms.phases)
+    # Each step rounds at 1e-16, and may later be divided by a factor at the floor.
+    rounding = 20 * FLOOR * jnp.sqrt(steps)
     means = jnp.where(plan.row_slot[:, None] > 0, swaps[plan.row_slot], sums.product)
     # The commonest history is the heaviest atom, so its side of each cut is taken exactly.
     estimate, error = jnp.split(means - cut.commonest * sums.certain, 2, axis=1)

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, UInt32
 
-from mspi_jax.engines.draws import BATCH_PARTS, Aliases, Batch
+from mspi_jax.engines.simulation.draws import BATCH_PARTS, Aliases, Batch
 from mspi_jax.index.counts import SystemCounts
 from mspi_jax.index.grading import Grading, HistoryBatch, Index, add_up, grade
 from mspi_jax.numerics import devices
@@ -172,6 +172,7 @@ def _count_above(
 ) -> Int[Array, "sets priors 3"]:
     shifts = _FIELD * np.arange(3)
 
+    # One integer holds a 1 for each cut that the value passes, so one sum counts all three.
     def packed(values: Float[Array, "#sets values"]) -> Int[Array, "sets values"]:
         pairs = zip(cuts.T, shifts.tolist(), strict=True)
         return reduce(jnp.add, (jnp.where(values > cut[:, None], 1 << at, 0) for cut, at in pairs))

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from oracle import random_problem, seeds
 
-from mspi_jax.engines.characteristic import Atoms, vaaler_sums
-from mspi_jax.engines.plan import plan_factors
+from mspi_jax.engines.fourier.kernel import Atoms, vaaler_sums
+from mspi_jax.engines.fourier.plan import plan_factors
 from mspi_jax.numerics.arrays import take
 
 
@@ -38,7 +38,7 @@ def test_products_and_swaps_equal_the_sums_written_out(seed, terms, frequencies)
     plan = take(plans, 0)
     atoms = np.r_[0, turns][plan.members[:, 0]][plan.atom_cell]
     sums = kernel(plan, atoms, cuts, float(frequencies))
-    found = np.array([sums.product, *sums.swaps[plan.row_slot[1 : len(scenarios)]]])
+    found = np.array([sums.product, *sums.swaps.reshape(-1, 4)[plan.row_slot[1 : len(scenarios)]]])
 
     waves = np.split(
         np.exp(2j * np.pi * np.outer(turns, range(frequencies))), counts.first_cells[1:-1]

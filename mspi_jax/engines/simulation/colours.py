@@ -6,10 +6,23 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from mspi_jax.engines.draws import Alias, Aliases, Drawer, Draws, Stream, laid_out, stream_keys
 from mspi_jax.engines.histories import Group, grouped
-from mspi_jax.engines.patterns import MOST_COLUMNS, MOST_PATTERNS, PatternTally, find_patterns
-from mspi_jax.engines.sampling import CellFinder, Groups, Ruled, Sums, Swaps
+from mspi_jax.engines.simulation.draws import (
+    Alias,
+    Aliases,
+    Drawer,
+    Draws,
+    Stream,
+    laid_out,
+    stream_keys,
+)
+from mspi_jax.engines.simulation.patterns import (
+    MOST_COLUMNS,
+    MOST_PATTERNS,
+    PatternTally,
+    find_patterns,
+)
+from mspi_jax.engines.simulation.sampling import CellFinder, Groups, Ruled, Sums, Swaps
 from mspi_jax.engines.solution import Method, Solution
 from mspi_jax.index.counts import SystemCounts, changed
 from mspi_jax.index.grading import Grading, Index, Totals, grade
@@ -20,6 +33,7 @@ from mspi_jax.numerics.folding import fold_rows
 _FLOOR = 1e-14
 """Joint counts rarer than this are left out of a group: together, a few draws in 2^32."""
 _MOST_IN_GROUP, _MOST_IN_ALL = 2**16, 2**22
+"""The joint counts that one alias table may have, and all of them together."""
 
 ColourCounts = Int[np.ndarray, "scenarios sets priors 4"]
 
@@ -60,6 +74,7 @@ class ColourJob:
                 size = min(range_size, drawn[drawn > start].min(initial=histories) - start)
                 due = scenarios[drawn == start]
                 found = above(int(start), int(size))[[rows[scenario] for scenario in due]]
+                # From the histories above each cut to those in each colour.
                 tally[due] += -np.diff(found, prepend=size, append=0)
                 yield int(size) * len(due)
 
@@ -162,6 +177,8 @@ def sums_sampler(
     if not swapped:
         return sampler
 
+    # A swapped scenario takes the baseline's index, less what its term added there, plus what that
+    # term adds when it is drawn again.
     terms = changed(counts.terms)[:, swapped].argmax(axis=0).tolist()
     laws = (counts.terms[term] for term in terms)
     redrawn = [Alias.of(law.laws[law.choice[s]]) for law, s in zip(laws, swapped, strict=True)]
@@ -170,6 +187,7 @@ def sums_sampler(
     first_old = sum(map(len, new)) + np.cumsum([0, *map(len, old[:-1])])
     group_of = {term: number for number, group in enumerate(groups) for term in group.terms}
     homes = np.array([group_of[term] for term in terms])
+    # For each outcome of the term's own group, the row of what the term added at baseline.
     held = [
         (first + positions[home][groups[home].terms.index(term)]).astype(np.int32)
         for term, home, first in zip(terms, homes, first_old, strict=True)

@@ -1,19 +1,20 @@
 """The plan of the Fourier bounds: the laws of a system's factors, laid out in arrays for a kernel.
 
-The index of one scenario is a sum of independent factors, so its characteristic function is the
-*product* of theirs. Most scenarios differ from the baseline in one factor. They share one plan,
-in which each of them *swaps* one law of the baseline's product for another.
-
+Most scenarios differ from the baseline in one factor. They share one plan, which has the *product*
+of the baseline's laws, and in which each of them *swaps* one law of that product for another.
 Nothing here depends on a prior, so a plan is made once, on the host.
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Float, Int
 
-from mspi_jax.engines.factors import Factor, rarest, term_factors, untripped_factors
+from mspi_jax.engines.fourier.factors import Factor, term_factors, untripped_factors
+from mspi_jax.engines.fourier.laws import AllLaws
+from mspi_jax.engines.fourier.rooms import Rooms
 from mspi_jax.index.counts import SystemCounts
 from mspi_jax.numerics import devices
 from mspi_jax.numerics.arrays import Held, bucket, pad, places_in_runs, renumbered, run_starts
@@ -23,6 +24,14 @@ BLOCK = 8
 
 _CPU_TILE = 4
 """On a CPU the kernel takes this many laws at once. An accelerator takes them all."""
+_QUICK_ATOMS_A_MODE, _QUICK_ATOMS = 400, 10_000
+"""Up to here, listing each component's joint counts is quicker than treating it as large."""
+_MOST_ATOMS, _MOST_ATOMS_IN_PHASES = 2**21, 2**18
+"""The atoms that all factors may keep, without large components and with. This bounds the time."""
+_MOST_PHASES, _MOST_SLOTS_TIMES_PHASES = 512, 2**17
+"""These bound the memory of the kernel for large components, to about 1 GB."""
+_PHASE_STEP = 4
+"""The phases are rounded up to a multiple of this, so that few kernels are compiled."""
 
 
 class Plan(NamedTuple):
@@ -54,6 +63,8 @@ class Plan(NamedTuple):
     """The probability of the atoms that were too rare to keep."""
     row_slot: Int[Held, " rows"]
     """The slot of each scenario's swapped law, or 0 if the scenario is the product itself."""
+    rooms: Rooms | None = None
+    """Only a plan with large components has these. Here they are by slot, and not by factor."""
 
     def unpadded(self) -> "Plan":
         """The same plan without the joint cells and blocks that only fill it up. NumPy only."""
@@ -81,106 +92,52 @@ def plan_factors(counts: SystemCounts, may_lose: float) -> list[ScenarioGroup] |
 
     The rarest counts are dropped: up to `may_lose` from a product, and as much from a swap.
     """
-    layouts = [term_factors(counts)]
-    if counts.backstop:
-        # The backstop only turns green into white, so only the white cut needs these factors.
-        if (untripped := untripped_factors(counts, may_lose)) is None:
-            return None
-        layouts.insert(0, untripped)
-    tables = [_AllLaws.of(factors) for factors in layouts]
+    terms = AllLaws.of(term_factors(counts))
+    if not counts.backstop:
+        return _groups([terms], may_lose)
+    # The backstop only turns green into white, so only the white cut needs untripped factors.
+    untripped = partial(untripped_factors, counts, may_lose)
+
+    def planned(factors: list[Factor] | None) -> list[ScenarioGroup] | None:
+        return _groups([AllLaws.of(factors), terms], may_lose) if factors else None
+
+    if factors := untripped(_QUICK_ATOMS + _QUICK_ATOMS_A_MODE * len(counts.modes), split=False):
+        return planned(factors)
+    if not (factors := untripped(_MOST_ATOMS_IN_PHASES, split=True)):
+        return None
+    # A small component with hundreds of failures needs too many phases, but can still be listed.
+    return planned(factors) or planned(untripped(_MOST_ATOMS, split=False))
+
+
+def _groups(tables: Sequence[AllLaws], may_lose: float) -> list[ScenarioGroup] | None:
+    """The first table serves the white cut, and the last the others. None if they need too much."""
     # A scenario that changes several factors is more than one swap, so it gets its own product.
     several = np.any([(table.choice > 0).sum(axis=0) > 1 for table in tables], axis=0)
     groups = [np.flatnonzero(~several), *np.flatnonzero(several)[:, None]]
     groups = [scenarios for scenarios in groups if len(scenarios)]
-    plans = [[_plan(table, scenarios, may_lose) for table in tables] for scenarios in groups]
-    shapes = _padded_shapes([plan for own in plans for plan in own])
+    # All plans are stacked or padded to one shape, so they need one size of tile.
+    tile = devices.chunk_size(max(max(table.choice.shape) for table in tables), _CPU_TILE)
+    plans = [[_plan(table, own, may_lose, tile) for table in tables] for own in groups]
+    shapes = _padded_shapes([plan for own in plans for plan in own], tile)
+    if shapes.rooms:
+        [slots], [phases] = shapes.rooms.component, shapes.rooms.phases
+        if phases > min(_MOST_PHASES, _MOST_SLOTS_TIMES_PHASES // slots):
+            return None
     return [
         ScenarioGroup(scenarios, _stacked([own[0], own[-1], own[-1]], shapes))
         for scenarios, own in zip(groups, plans, strict=True)
     ]
 
 
-class _AllLaws(NamedTuple):
-    """The factors end to end, with one numbering for all their laws and one for all their cells."""
-
-    members: Int[np.ndarray, "joint terms"]
-    cell_factor: Int[np.ndarray, " joint"]
-    first_law: Int[np.ndarray, " factors"]
-    choice: Int[np.ndarray, "factors scenarios"]
-    atoms: Int[np.ndarray, " laws"]
-    """How many atoms each law has."""
-    lost: Float[np.ndarray, " laws"]
-    cell: Int[np.ndarray, " atoms"]
-    mass: Float[np.ndarray, " atoms"]
-
-    @staticmethod
-    def of(factors: Sequence[Factor]) -> "_AllLaws":
-        cells, terms = np.array([factor.members.shape for factor in factors]).T
-        laws, atoms = np.array([(len(factor.lost), len(factor.mass)) for factor in factors]).T
-        members = np.zeros((cells.sum(), terms.max()), np.int32)
-        for factor, start in zip(factors, run_starts(cells).tolist(), strict=True):
-            own_cells, own_terms = factor.members.shape
-            members[start : start + own_cells, :own_terms] = factor.members + 1
-        law = np.concatenate([factor.law for factor in factors]) + run_starts(laws).repeat(atoms)
-        cell = np.concatenate([factor.cell for factor in factors]) + run_starts(cells).repeat(atoms)
-        return _AllLaws(
-            members=members,
-            cell_factor=np.arange(len(factors)).repeat(cells),
-            first_law=run_starts(laws),
-            choice=np.array([factor.choice for factor in factors]),
-            atoms=np.bincount(law, minlength=laws.sum()),
-            lost=np.concatenate([factor.lost for factor in factors]),
-            cell=cell,
-            mass=np.concatenate([factor.mass for factor in factors]),
-        )
-
-
-class _ChosenLaws(NamedTuple):
-    """The laws of one plan: first the product's law of each factor, and then the swapped laws."""
-
-    factor: Int[np.ndarray, " laws"]
-    in_product: Bool[np.ndarray, " laws"]
-    lost: Float[np.ndarray, " laws"]
-    law: Int[np.ndarray, " atoms"]
-    cell: Int[np.ndarray, " atoms"]
-    mass: Float[np.ndarray, " atoms"]
-    swapping: Int[np.ndarray, " swaps"]
-    """The row that each swapped law serves."""
-
-
-def _choose_laws(
-    table: _AllLaws, scenarios: Int[np.ndarray, " rows"], may_lose: float
-) -> _ChosenLaws:
-    """The laws that these scenarios follow, without their rarest atoms."""
-    choice, factors = table.choice[:, scenarios], len(table.choice)
-    if len(scenarios) == 1:
-        of_product, swapping = choice[:, 0], np.zeros(0, int)
-    else:
-        of_product, swapping = np.zeros(factors, int), np.flatnonzero(choice.any(axis=0))
-    factor = np.append(np.arange(factors), choice[:, swapping].argmax(axis=0))
-    chosen = table.first_law[factor] + np.append(of_product, choice[:, swapping].max(axis=0))
-    in_product = np.arange(len(chosen)) < factors
-
-    sizes = table.atoms[chosen]
-    law = np.arange(len(chosen)).repeat(sizes)
-    atom = run_starts(table.atoms)[chosen][law] + places_in_runs(sizes)
-    cell, mass, lost = table.cell[atom], table.mass[atom], table.lost[chosen].clip(0)
-    # The product's laws are all in force together, so they share what one swapped law may lose.
-    rare = rarest(mass, law, np.where(in_product, may_lose / factors, may_lose) - lost)
-    lost += np.bincount(law[rare], mass[rare], len(chosen))
-    return _ChosenLaws(factor, in_product, lost, law[~rare], cell[~rare], mass[~rare], swapping)
-
-
-def _plan(table: _AllLaws, scenarios: Int[np.ndarray, " rows"], may_lose: float) -> Plan:
+def _plan(table: AllLaws, scenarios: Int[np.ndarray, " rows"], may_lose: float, tile: int) -> Plan:
     """The plan of one scenario, or of several that each change at most one factor."""
-    laws = _choose_laws(table, scenarios, may_lose)
+    laws = table.choose(scenarios, may_lose)
     factors, swaps = len(table.choice), len(laws.swapping)
     used, cell = renumbered(laws.cell, len(table.members))
     cell += 1  # Joint cell 0 is the padding, and adds nothing to the index.
 
     # Laws of like size share a tile, so that few of its atoms are padding.
     sizes = np.bincount(laws.law, minlength=factors + swaps)
-    tile = devices.chunk_size(max(factors, swaps), _CPU_TILE)
     product_tiles = _rounded_up(factors, tile)
     tiles = product_tiles + _rounded_up(swaps, tile)
     slot = np.append(
@@ -213,6 +170,9 @@ def _plan(table: _AllLaws, scenarios: Int[np.ndarray, " rows"], may_lose: float)
     row_slot[laws.swapping] = slot[factors:]
     replaces = np.arange(tiles * tile) % (product_tiles * tile)
     replaces[slot] = slot[laws.factor]
+    if rooms := Rooms.of(table, laws, miscounted=may_lose / 2):
+        component = by_slot(rooms.component[laws.factor])[: product_tiles * tile]
+        rooms = rooms._replace(component=component, failures=np.append(0, rooms.failures[used]))
     return Plan(
         members=np.pad(table.members[used], ((1, 0), (0, 0))),
         cell_slot=np.append(0, slot[table.cell_factor[used]]),
@@ -227,6 +187,7 @@ def _plan(table: _AllLaws, scenarios: Int[np.ndarray, " rows"], may_lose: float)
         commonest=by_slot(commonest),
         lost=by_slot(laws.lost),
         row_slot=row_slot,
+        rooms=rooms,
     )
 
 
@@ -235,15 +196,24 @@ def _rounded_up(items: Held, in_each: int) -> Held:
     return -(-items // in_each)
 
 
-def _padded_shapes(plans: Sequence[Plan]) -> Plan:
+def _padded_shapes(plans: Sequence[Plan], tile: int) -> Plan:
     """The shape to which each array is padded. Few sizes are used, so few kernels are compiled."""
-    tile = max(plan.mass.shape[1] for plan in plans)
     # An accelerator has one tile for the product and one for the swaps.
     tiles = bucket(max(int(plan.tiles) for plan in plans), 32, 4) if devices.on_cpu() else 2
     blocks = bucket(max(len(plan.mass) for plan in plans), 2 * tiles, 4)
     joint = bucket(max(len(plan.members) for plan in plans), 64 * tiles, 4)
     terms = bucket(max(plan.members.shape[1] for plan in plans), 1, 4)
     rows = bucket(max(len(plan.row_slot) for plan in plans), tiles * tile // 2)
+    rooms = None
+    if large := [plan.rooms for plan in plans if plan.rooms]:
+        phases = max(len(each.phases) for each in large)
+        rooms = Rooms(
+            component=(bucket(max(len(each.component) for each in large), tile),),
+            room=(bucket(max(len(each.room) for each in large), 4),),
+            failures=(joint,),
+            phases=(_PHASE_STEP * _rounded_up(phases, _PHASE_STEP),),
+            miscounted=(),
+        )
     return Plan(
         members=(joint, terms),
         cell_slot=(joint,),
@@ -258,6 +228,7 @@ def _padded_shapes(plans: Sequence[Plan]) -> Plan:
         commonest=(tiles * tile,),
         lost=(tiles * tile,),
         row_slot=(rows,),
+        rooms=rooms,
     )
 
 
@@ -266,4 +237,7 @@ def _stacked(plans: Sequence[Plan], shapes: Plan) -> Plan:
         kind = np.int32 if arrays[0].dtype.kind == "i" else float
         return np.array([pad(array, *shape) for array in arrays], kind)
 
-    return Plan(*map(join, shapes, *plans))
+    # Only the white cut has rooms. They are repeated so that every array has an axis for the cuts.
+    rooms = shapes.rooms and Rooms(*map(join, shapes.rooms, *[plans[0].rooms or ()] * len(plans)))
+    arrays: list[Held] = list(map(join, shapes[:-1], *plans))
+    return Plan(*arrays)._replace(rooms=rooms)

@@ -1,7 +1,10 @@
 """The index made ready for the Fourier bounds at one cut, which is where a colour ends.
 
-The cells that cannot matter there are dropped, the tails are bounded, and what is left is scaled to
-one period. All of this runs on NumPy arrays and inside a kernel.
+A sum over whole frequencies sees the index only up to whole multiples of some *period*. So the
+cells that cannot matter at this cut are dropped, the period is chosen to hold all but the far tails
+of what is left, and every value is measured in *turns* of it.
+
+All of this runs on NumPy arrays and inside a kernel.
 """
 
 from typing import Any, NamedTuple
@@ -9,14 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from mspi_jax.engines.characteristic import Atoms, Capped
-from mspi_jax.engines.plan import Plan
-from mspi_jax.engines.tails import Tails, by_law, by_scenario, safe_log
+from mspi_jax.engines.fourier.kernel import Atoms, Capped
+from mspi_jax.engines.fourier.plan import Plan
+from mspi_jax.engines.fourier.tails import OfAtoms, Tails, by_law, by_scenario, safe_log
 from mspi_jax.index.grading import Grading, Index, allowance
 from mspi_jax.numerics.arrays import Held, gather_last, largest_by_group, namespace, pad, take
 
 Bounds = Float[Held, "2 rows sets"]
-"""Below and above the chance that the colour is no worse than a given one."""
+"""A lower and an upper bound on the chance that the colour is no worse than a given one."""
 
 _MARGIN = 0.03
 """The period is this much longer at each end, since the step at its end must not sit on an atom."""
@@ -44,7 +47,7 @@ class Cut(NamedTuple):
     cuts: Float[Held, " sets"]
     """The start of the period and the cuts, in turns."""
     bounds: Bounds
-    """From the tails alone."""
+    """What the tails alone prove, before any frequency is used."""
     may_wrap_down: Float[Held, "rows 1"]
     may_wrap_up: Float[Held, "rows 1"]
     """The most that lies above and below the period, and so is counted in the wrong place."""
@@ -109,6 +112,7 @@ def _joint_cells(plan: Plan, colour: Any, index: Index, grading: Grading) -> _Ce
     forgiven = xp.zeros_like(values)
     if index.worths is not None:
         [forgiven] = allowance(grading, colour, joint(index.worths).max(axis=1))
+    # Each factor is measured from its commonest cell, and the cuts move by as much.
     origin, usual = (gather_last(each, plan.commonest) for each in (values, forgiven))
     values -= on_cells(origin)
     likeliest = (values == 0) & (forgiven == on_cells(usual))
@@ -129,6 +133,25 @@ def _joint_cells(plan: Plan, colour: Any, index: Index, grading: Grading) -> _Ce
     return _Cells(values, forgiven * inside, inside, likeliest, cuts, lowest)
 
 
+def _capped_cells(
+    plan: Plan, cells: _Cells, mass: OfAtoms, period: Float[Held, "priors 1"]
+) -> tuple[Capped, CappedSwaps]:
+    """The cells in the order in which they are struck out, and the swapped laws' atoms on them."""
+    xp, is_capped = namespace(mass), cells.forgiven > 0
+    order = xp.argsort(-cells.forgiven, axis=1, stable=True)
+    capped = Capped(
+        size=is_capped.sum(axis=1),
+        cell=order,
+        slot=plan.cell_slot[order],
+        mass=plan.cell_mass[order],
+        turns=xp.take_along_axis(cells.values / period, order, 1),
+        allowance=xp.take_along_axis(cells.forgiven / period, order, 1),
+    )
+    in_swap = (plan.block_tile >= plan.product_tiles)[:, None, None]
+    on_capped = mass * (gather_last(is_capped, plan.atom_cell) & in_swap)
+    return capped, CappedSwaps(on_capped, gather_last(xp.argsort(order, axis=1), plan.atom_cell))
+
+
 def _stacked_cuts(plan: Plan, colour: Any, index: Index, grading: Grading, tail: Any) -> Cut:
     """The cuts of all priors at once. Every array but the plan's has a leading axis for them."""
     xp, cells = namespace(plan, index), _joint_cells(plan, colour, index, grading)
@@ -138,32 +161,34 @@ def _stacked_cuts(plan: Plan, colour: Any, index: Index, grading: Grading, tail:
 
     mass, values = plan.mass * on_atoms(cells.inside), on_atoms(cells.values)
     masses = by_law(plan, xp.stack([mass, mass * on_atoms(cells.likeliest)]))
+    # The factors are independent, so these are the chances that every cell of a history is inside,
+    # and that every one is its factor's commonest.
     below_cuts, commonest = xp.exp(by_scenario(plan, safe_log(masses)))[..., None]
     unknown = by_scenario(plan, plan.lost)[:, None]
 
+    # The capped index lies between the plain sum and the sum with every cell forgiven.
     lowered = values if index.worths is None else on_atoms(cells.values - cells.forgiven)
     tails = Tails.of(plan, mass, lowered, values, 1e-9 * abs(cells.cuts.max(axis=1)))
     low, high = (each[:, None] for each in tails.beyond(tail))
-    low = xp.maximum(low, cells.lowest)
+    low, miscounted = xp.maximum(low, cells.lowest), 0.0
+    if plan.rooms:
+        # Only the kernel knows which histories trip a large component, so it must see every cut.
+        high = xp.maximum(high, cells.cuts.max(axis=1, keepdims=True))
+        commonest, miscounted = 0 * commonest, plan.rooms.miscounted
     length = xp.maximum(high - low, tails.spread[:, None])
     start, period = low - _MARGIN * length, (1 + 2 * _MARGIN) * length
+    # The tails are bounded at each cut, and at the two ends of the period.
     points = xp.hstack([cells.cuts, start, start + period])
     below, above = xp.minimum(tails.at(points), below_cuts)
     below *= (points >= cells.lowest)[:, None]
-    bounds = xp.stack([below_cuts - above[..., :-2], below[..., :-2] + unknown], axis=1)
+    surely_below = (below_cuts - above[..., :-2]) * (plan.rooms is None)
+    bounds = xp.stack([surely_below, below[..., :-2] + unknown], axis=1)
 
     capped, capped_swaps = None, None
     if index.worths is not None:
-        order = xp.argsort(-cells.forgiven, axis=1, stable=True)
-        in_turns = (
-            xp.take_along_axis(each / period, order, 1) for each in (cells.values, cells.forgiven)
-        )
-        size = (cells.forgiven > 0).sum(axis=1)
-        capped = Capped(size, plan.cell_slot[order], plan.cell_mass[order], *in_turns)
-        in_swap = (plan.block_tile >= plan.product_tiles)[:, None, None]
-        on_capped = mass * (on_atoms(cells.forgiven > 0) & in_swap)
-        capped_swaps = CappedSwaps(on_capped, on_atoms(xp.argsort(order, axis=1)))
-        mass = mass - on_capped
+        capped, capped_swaps = _capped_cells(plan, cells, mass, period)
+        mass = mass - capped_swaps.mass
+    # A tile's last blocks hold its highest counts, which are often dropped and can then be skipped.
     numbers = xp.arange(1, 1 + len(plan.mass), dtype=plan.first_block.dtype)
     ends = (mass > 0).any(axis=(2, 3)) * numbers
     end_block = largest_by_group(ends, plan.block_tile, len(plan.first_block))
@@ -175,7 +200,7 @@ def _stacked_cuts(plan: Plan, colour: Any, index: Index, grading: Grading, tail:
         (start / period)[:, 0],
         cells.cuts / period,
         bounds.clip(0, 1),
-        may_wrap_down=above[..., -1:],
-        may_wrap_up=below[..., -2:-1] + unknown,
+        may_wrap_down=above[..., -1:] + miscounted,
+        may_wrap_up=below[..., -2:-1] + unknown + miscounted,
         commonest=commonest,
     )

@@ -10,7 +10,7 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from mspi_jax.engines.plan import BLOCK, Plan
+from mspi_jax.engines.fourier.plan import BLOCK, Plan
 from mspi_jax.numerics.arrays import Held, gather_last, namespace, pad, scan
 
 _GENTLEST, _DOUBLINGS = 0.5, 9
@@ -70,6 +70,7 @@ class Tails(NamedTuple):
     def of(plan: Plan, mass: OfAtoms, lows: OfAtoms, highs: OfAtoms, least_spread: Any) -> "Tails":
         """For an index that lies between the sum of `lows` and the sum of `highs`."""
         xp = namespace(mass)
+        # The variance of a sum of independent laws is the sum of theirs.
         powers = by_law(plan, xp.stack([mass, mass * highs, mass * highs**2]))
         mean, square = powers[1:] / xp.maximum(powers[0], 1e-300)
         variance = xp.maximum(by_scenario(plan, square - mean**2).max(axis=-1), 0)
@@ -88,6 +89,7 @@ class Tails(NamedTuple):
         first = xp.exp((gentlest[:, None, None] * (outward - own)).clip(-100, 0))
 
         def double(terms: Held, _: Any) -> tuple[Held, Held]:
+            """Squaring exp(λx) doubles the tilt, which saves an exponential for each."""
             # The floor only raises the bound, and arithmetic is slow where it underflows.
             sums = reduce(xp.add, map(xp.multiply, terms, weights))
             return xp.maximum(terms**2, 1e-100), sums
@@ -95,6 +97,7 @@ class Tails(NamedTuple):
         doublings = np.arange(_DOUBLINGS + 1)
         sums = _over_blocks(plan, scan(double, first, doublings))
         steepness = 2.0 ** doublings[:, None, None, None] * gentlest[:, None]
+        # log E exp(λ index) is the sum of the laws' own, with the furthest atoms put back.
         log_moments = by_scenario(plan, safe_log(sums) + steepness * furthest)
         return Tails(steepness * np.array([-1, 1])[:, None, None], log_moments, spread)
 

@@ -32,13 +32,17 @@ class Draws(NamedTuple):
 
 
 BATCH_PARTS = 8
-"""A batch divides into so many equal parts."""
+"""A batch divides into this many equal parts."""
 
 _CPU_NUMBERS, _ACCELERATOR_NUMBERS, _MOST_NUMBERS = 2**16, 2**26, 2**23
+"""The numbers that a batch holds: what fits a CPU's cache, what fills an accelerator, and the
+most that a wide system may take on a CPU to keep its batch from being tiny."""
 _SMALLEST_BATCH, _LARGEST_BATCH = 2**11, 2**20
 _CPU_RANGE, _ACCELERATOR_RANGE = 2**27, 2**33
+"""The table look-ups in one call of a kernel. Progress and checkpoints come between calls."""
 _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
 _PARITY = np.uint32(0x1BD11BDA)
+"""These two are Threefry's constants."""
 _FIRST_KEY = 2**31
 """The keys below this one drew the histories that older checkpoints have counted."""
 
@@ -119,6 +123,7 @@ class Alias(NamedTuple):
         weights = np.diff(np.rint(totals / totals[-1] * 2**32).astype(np.int64), prepend=0)
         outcomes = np.flatnonzero(weights)
         size = bucket(len(outcomes), 2)
+        # Every column holds the same weight. A light one has less of its own, and a heavy one more.
         room = 2**32 // size
         weights = pad(weights[outcomes], size)
         light, heavy = np.flatnonzero(weights < room), np.flatnonzero(weights >= room)
@@ -158,6 +163,7 @@ class Aliases(NamedTuple):
 
         def outcomes() -> Int[Array, "some histories"]:
             entry = gather(self.entries, (first_column + (words & mask)).astype(jnp.int32))
+            # With its low bits set, the word is below the entry just when its high bits are.
             within_table = jnp.where((words | mask) < entry, words, entry) & mask
             return (first_outcome + within_table).astype(jnp.int32)
 
@@ -191,6 +197,7 @@ def draw_range(
             )
             return sampler.add(counts, Batch(first, 2 * counters, begin, end))
 
+        # A counter serves two histories, so a range with an odd start begins within one.
         turns = -(-(size + start % 2) // (2 * counters * mesh.size))
         counts = jax.lax.fori_loop(0, turns, add_batch, sampler.empty())
         return jax.lax.psum(counts.astype(jnp.int64), "histories")
