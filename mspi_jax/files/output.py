@@ -10,7 +10,7 @@ import secrets
 import shutil
 import time
 from contextlib import suppress
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -55,9 +55,13 @@ def _csv_cell(value: Any) -> str:
     value = plain(value)
     if value is None:
         return ""
-    if isinstance(value, int | float):
-        return repr(value).lower()
-    return _FORMULA_START.sub("'", printable(str(value)))
+    return repr(value).lower() if isinstance(value, (float, int)) else _inert(str(value))
+
+
+@lru_cache(maxsize=2**12)
+def _inert(text: str) -> str:
+    """A large table repeats the same few names, so each is looked at once."""
+    return _FORMULA_START.sub("'", printable(text))
 
 
 def _json_value(value: Any) -> Any:

@@ -3,7 +3,6 @@
 A *law* is the probability distribution of one count.
 """
 
-import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -115,32 +114,45 @@ def _totals(
     return totals
 
 
-def count_law(demand: bool, theta: float, exposure: float) -> Law:
-    """The binomial or Poisson distribution, from the ratios of its successive terms."""
+def single_laws(
+    demand: Bool[np.ndarray, " laws"],
+    theta: Float[np.ndarray, " laws"],
+    exposure: Float[np.ndarray, " laws"],
+) -> list[Law]:
+    """Binomial or Poisson distributions, from the ratios of their successive terms.
+
+    Most laws are so short that NumPy's calls would take longer than the arithmetic. So those of
+    like length are computed together.
+    """
     mean = theta * exposure
-    if mean == 0 or (demand and theta == 1):
-        return Law(round(mean), np.ones(1))
     # By Bernstein's inequality less than 1e-17 of the mass lies outside this window.
-    reach = 9 * math.sqrt(mean) + 30
-    first, last = (
-        max(0, int(mean - reach)),
-        int(min(mean + reach, exposure if demand else math.inf)),
-    )
-    counts = np.arange(first, last)
-    # P(k + 1)/P(k) is (n - k)/(k + 1) · θ/(1 - θ) for a demand, and mean/(k + 1) for a rate.
-    ratios = (exposure - counts) * (theta / (1 - theta)) if demand else mean
-    logs = np.concatenate([[0.0], np.cumsum(np.log(ratios / (counts + 1)))])
-    probabilities = np.exp(logs - logs.max())
-    return _trimmed(first, probabilities / probabilities.sum())
+    reach = 9 * np.sqrt(mean) + 30
+    first = (mean - reach).clip(0).astype(int)
+    last = np.minimum(mean + reach, np.where(demand, exposure, np.inf)).astype(int)
+    certain = (mean == 0) | (demand & (theta == 1))
+    laws = {at: Law(round(mean[at]), np.ones(1)) for at in np.flatnonzero(certain).tolist()}
+    length_class = np.frexp(reach / 32)[1] // 2
+    for own in (~certain & (length_class == each) for each in set(length_class[~certain])):
+        counts = first[own, None] + np.arange((last - first)[own].max())
+        # P(k + 1)/P(k) is (n - k)/(k + 1) · θ/(1 - θ) for a demand, and mean/(k + 1) for a rate.
+        by_demand = demand[own, None]
+        odds = theta[own, None] / (1 - by_demand * theta[own, None])
+        ratios = (exposure[own, None] - by_demand * counts) * odds / (counts + 1)
+        logs = np.zeros((len(counts), 1 + counts.shape[1]))
+        with np.errstate(divide="ignore"):
+            np.log(np.where(counts < last[own, None], ratios, 0)).cumsum(axis=1, out=logs[:, 1:])
+        table = np.exp(logs - logs.max(axis=1, keepdims=True))
+        found = _trimmed(first[own].tolist(), table / table.sum(axis=1, keepdims=True))
+        laws.update(zip(np.flatnonzero(own).tolist(), found, strict=True))
+    return [laws[at] for at in range(len(mean))]
 
 
 def law_of_sum(laws: Sequence[Law]) -> Law:
     """The distribution of a host's count with its lumped modes' failures added."""
     total = laws[0]
     for law in laws[1:]:
-        total = _trimmed(
-            total.first + law.first, np.convolve(total.probabilities, law.probabilities)
-        )
+        both = np.convolve(total.probabilities, law.probabilities)
+        [total] = _trimmed([total.first + law.first], both[None])
     return total
 
 
@@ -167,7 +179,9 @@ def laws_of_one_count(
     return CountLaws(counts, table, choice)
 
 
-def _trimmed(first: int, probabilities: Float[np.ndarray, " counts"]) -> Law:
-    start = int(probabilities.cumsum().searchsorted(TAIL))
-    stop = len(probabilities) - int(probabilities[::-1].cumsum().searchsorted(TAIL))
-    return Law(first + start, probabilities[start:stop])
+def _trimmed(firsts: list[int], table: Float[np.ndarray, "laws counts"]) -> list[Law]:
+    """Each row as a law that starts at its first count, without its two tails."""
+    starts = (table.cumsum(axis=1) < TAIL).sum(axis=1).tolist()
+    stops = (table[:, ::-1].cumsum(axis=1) >= TAIL).sum(axis=1).tolist()
+    rows = zip(firsts, table, starts, stops, strict=True)
+    return [Law(first + start, row[start:stop]) for first, row, start, stop in rows]

@@ -1,7 +1,6 @@
 """The scenarios of one system, and the laws of its counts in each of them."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +12,9 @@ from mspi_jax.index.counts import (
     CountLaws,
     Law,
     SystemCounts,
-    count_law,
     law_of_sum,
     laws_of_one_count,
+    single_laws,
 )
 from mspi_jax.index.mode_table import ModeTable
 from mspi_jax.index.rules import Rules, backstop_limit
@@ -116,15 +115,10 @@ def count_laws(
         for row in scenario.thetas:
             changing.setdefault(row, []).append(number)
 
-    @cache
-    def law(row: int, theta: float) -> Law:
-        mode = mode_table.modes[row]
-        demand = mode.kind == "demand"
-        if past is None:
-            return count_law(demand, theta, float(mode_table.exposure[row]))
-        ahead = past.exposure_ahead[mode.name]
-        new = count_law(demand, theta, round(ahead) if demand else ahead)
-        return new._replace(first=new.first + int(past.failures.get(mode.name, 0)))
+    rows, members = mode_table.rows(system), mode_table.terms(system, treatment).values()
+    states = [(row, mode_table.modes[row].baseline) for row in rows]
+    states += (state for scenario in scenarios for state in scenario.thetas.items())
+    law = dict(zip(states, _own_laws(mode_table, states, past), strict=True))
 
     def laws_of_total(rows: list[int]) -> CountLaws:
         baseline = tuple(mode_table.modes[row].baseline for row in rows)
@@ -133,10 +127,12 @@ def count_laws(
         for number in sorted({each for row in rows for each in changing.get(row, ())}):
             thetas = tuple(map(scenarios[number].thetas.get, rows, baseline))
             choice[number] = variants.setdefault(thetas, len(variants))
-        laws = [law_of_sum(list(map(law, rows, thetas))) for thetas in variants]
+        laws = [
+            law_of_sum([law[state] for state in zip(rows, thetas, strict=True)])
+            for thetas in variants
+        ]
         return laws_of_one_count(laws, choice, below=rules.risk_cap is not None, gapless=gapless)
 
-    rows, members = mode_table.rows(system), mode_table.terms(system, treatment).values()
     terms = list(map(laws_of_total, members))
     modes = terms if len(rows) == len(terms) else [laws_of_total([row]) for row in rows]
     backstop = None
@@ -146,6 +142,23 @@ def count_laws(
         allowed = [backstop_limit(rules, baseline[each] @ exposure[each]) for each in components]
         backstop = Backstop(_group_of(components, rows), np.array(allowed))
     return SystemCounts(terms, modes, _group_of(members, rows), backstop)
+
+
+def _own_laws(
+    mode_table: ModeTable, states: Sequence[tuple[int, float]], past: Past | None
+) -> list[Law]:
+    """For each row and true θ, the law of that mode's own count."""
+    rows, thetas = map(np.array, zip(*states, strict=True))
+    demand = mode_table.formula.demand[rows]
+    if past is None:
+        return single_laws(demand, thetas, mode_table.exposure[rows])
+    names = [mode_table.modes[row].name for row in rows]
+    ahead = np.array([past.exposure_ahead[name] for name in names], float)
+    new = single_laws(demand, thetas, np.where(demand, ahead.round(), ahead))
+    return [
+        law._replace(first=law.first + int(past.failures.get(name, 0)))
+        for name, law in zip(names, new, strict=True)
+    ]
 
 
 def _group_of(groups: Iterable[list[int]], rows: range) -> np.ndarray:

@@ -6,7 +6,7 @@ are built once and shared, so the set-up grows with the modes and not with their
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cache
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +23,7 @@ from mspi_jax.engines.simulation.rolling import (
     Watch,
 )
 from mspi_jax.engines.simulation.sampling import CellFinder
-from mspi_jax.index.counts import SystemCounts, changed, count_law
+from mspi_jax.index.counts import SystemCounts, changed, single_laws
 from mspi_jax.index.grading import Grading, Index, add_up, grade
 from mspi_jax.index.warning import Suspects, log_ratios, ratios_from
 from mspi_jax.index.window import spread
@@ -105,7 +105,6 @@ class AlarmJob:
             spread(exposure, arrivals.window, places, whole=demand).tolist()
             for exposure, demand in zip(arrivals.exposure, arrivals.demand, strict=True)
         ]
-        self._law = cache(count_law)
 
     def drawn(self, tally: np.ndarray) -> Int[np.ndarray, " scenarios"]:
         return tally[:, 0, 0]
@@ -230,9 +229,12 @@ class AlarmJob:
             for thetas in (usual, sum((digit.thetas for digit in digits), ()))
             for place in range(self.arrivals.window)
         ]
+        all_thetas, all_exposures = np.array(list(known), float).swapaxes(0, 1)
+        demand = np.tile(self.arrivals.demand[modes], len(known))
+        all_laws = iter(single_laws(demand, all_thetas.ravel(), all_exposures.ravel()))
         periods = []
-        for thetas, exposures in known:
-            laws = list(map(self._law, self.arrivals.demand[modes], thetas, exposures))
+        for _, exposures in known:
+            laws = list(islice(all_laws, len(modes)))
             failures, chances = np.zeros((0, 1), int), np.ones(1)
             if laws:
                 [joint] = grouped([law.probabilities for law in laws], _FLOOR, 2**40)
