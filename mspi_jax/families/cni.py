@@ -7,7 +7,7 @@ import numpy as np
 
 from mspi_jax.families.conjugate import Conjugate
 from mspi_jax.families.link import Link
-from mspi_jax.numerics.arrays import Scalar
+from mspi_jax.numerics.arrays import Scalar, as_float
 from mspi_jax.numerics.roots import increasing_root
 from mspi_jax.numerics.special import sine_of_turns
 
@@ -30,7 +30,7 @@ def build(anchor: Anchor, **given: Scalar) -> Conjugate:
 
 def build_jeffreys(anchor: Anchor) -> Conjugate:
     link = anchor.cni.link
-    return Conjugate(jnp.asarray(0.5), jnp.asarray(link.select(0.5, 0.0)), link)
+    return Conjugate(as_float(0.5), as_float(link.select(0.5, 0.0)), link)
 
 
 def derive_cni(baseline: Scalar, link: Link) -> Conjugate:

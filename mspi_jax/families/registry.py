@@ -48,6 +48,8 @@ class Family(NamedTuple):
     """`demand` or `rate`, if the family serves only one."""
     uses_cni: bool = True
     """Whether a mode's alpha and beta have any effect on the prior."""
+    on_arrays: bool = False
+    """Whether `build` also takes NumPy arrays of many modes, so that it needs no kernel."""
     failure: str = "its parameters are too extreme to compute with"
     """Why a build that gave NaN did so."""
 
@@ -60,8 +62,11 @@ FAMILIES = {
         "mspi_jax.families.cni:build",
         relative=((), ("shape",)),
         search={"shape": Range(0.02, 20)},
+        on_arrays=True,
     ),
-    "jeffreys": Family("mspi_jax.families.cni:build_jeffreys", fixed=((),), uses_cni=False),
+    "jeffreys": Family(
+        "mspi_jax.families.cni:build_jeffreys", fixed=((),), uses_cni=False, on_arrays=True
+    ),
     "mixture": Family(
         "mspi_jax.families.mixture:build",
         relative=(("degraded_weight", "degraded_factor", "normal_shape", "degraded_shape"),),
@@ -98,12 +103,15 @@ FAMILIES = {
         bounds={"mu": FINITE},
         search={"sigma": Range(0.02, 5)},
     ),
-    "beta": Family("mspi_jax.families.cni:build", fixed=(("alpha", "beta"),), kind="demand"),
+    "beta": Family(
+        "mspi_jax.families.cni:build", fixed=(("alpha", "beta"),), kind="demand", on_arrays=True
+    ),
     "gamma": Family(
         "mspi_jax.families.cni:build",
         fixed=(("alpha", "beta"),),
         bounds={"beta": NOT_NEGATIVE},
         kind="rate",
+        on_arrays=True,
     ),
 }
 

@@ -9,12 +9,12 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import ArrayLike, PyTree
 
-from mspi_jax.numerics.arrays import Scalar
+from mspi_jax.numerics.arrays import Scalar, namespace
 
 
 def nan_unless(valid: ArrayLike, tree: PyTree) -> PyTree:
     """Every number of `tree` if `valid`, and else NaN, as is then each derivative through it."""
-    factor = jnp.where(valid, 1.0, jnp.nan)
+    factor = namespace(valid, tree).where(valid, 1.0, jnp.nan)
     return jax.tree.map(lambda leaf: leaf * factor if _is_real(leaf) else leaf, tree)
 
 

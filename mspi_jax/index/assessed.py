@@ -1,6 +1,6 @@
 """From observed counts to the index and its colour, under one prior, treatment and set of rules."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import pairwise
@@ -45,7 +45,9 @@ class GradedWindows:
         self.contributions = priors.contributions(terms.rows, terms.failures, self.means)
         self.uri = terms.total(self.contributions)
         self.uai = np.array([tally.uai for tally in tallies], float)
-        self.worths = self._worths(terms, terms.failures, self.contributions)
+        self.worths = self._worths(
+            partial(terms.contributions, priors), terms.failures, self.contributions
+        )
         self.components = [tally.components(priors.mode_table, rules) for tally in tallies]
         tripped = [any(each.room < 0 for each in own) for own in self.components]
         self._tripped = np.array(tripped, bool)
@@ -72,20 +74,20 @@ class GradedWindows:
 
     def under(self, priors: ModePriors) -> tuple[PerTally, Int[np.ndarray, " tallies"]]:
         """Each tally's capped index and its colour under others in place of `term_priors`."""
-        terms, failures = np.arange(len(self.worths)), self.terms.failures
-        contributions = worths = priors.contributions(terms, failures)
-        if self.rules.risk_cap is not None:
-            worths = contributions - priors.contributions(terms, np.maximum(failures - 1, 0))
+        at_counts = partial(priors.contributions, np.arange(len(self.worths)))
+        contributions = at_counts(self.terms.failures)
+        worths = self._worths(at_counts, self.terms.failures, contributions)
         return self._graded(self._totals(contributions, worths))
 
     def rise(self, chosen: Rows, more: Values) -> Values:
         """For each chosen term, what `more` failures of it alone would add to `capped`."""
         terms = self.terms.some(chosen)
-        contributions = terms.contributions(self.priors, terms.failures + more)
+        at_counts = partial(terms.contributions, self.priors)
+        contributions = at_counts(terms.failures + more)
         added = contributions - self.contributions[chosen]
         if self.rules.risk_cap is None:
             return added
-        worths = self._worths(terms, terms.failures + more, contributions)
+        worths = self._worths(at_counts, terms.failures + more, contributions)
         largest = np.maximum(worths, self._rival_worths[chosen])
         plain = self.plain[terms.owner] + added
         capped, _ = self._graded(Totals(plain[:, None], largest[:, None], None))
@@ -128,11 +130,13 @@ class GradedWindows:
             "backstop_limit": worst and worst.allowed,
         }
 
-    def _worths(self, terms: Terms, failures: Values, contributions: Values) -> Values:
+    def _worths(
+        self, at_counts: Callable[[Values], Values], failures: Values, contributions: Values
+    ) -> Values:
         """c(k) - c(k - 1), which is 0 with no failure. Only the cap needs it."""
         if self.rules.risk_cap is None:
             return np.zeros(len(failures))
-        return contributions - terms.contributions(self.priors, np.maximum(failures - 1, 0))
+        return contributions - at_counts(np.maximum(failures - 1, 0))
 
     @cached_property
     def _rival_worths(self) -> Values:

@@ -114,9 +114,7 @@ def apply_priors(priors: PriorSet, mode_table: ModeTable, anchors: Anchor) -> Mo
         failure = "its parameters are not finite"
         if isinstance(built, Recipe):
             failure = FAMILIES[built.family].failure
-            bulk = len(rows) > _MIN_CHUNKS_FOR_BULK_KERNEL * _FIT_CHUNK
-            chunk = chunk_size(len(rows), _BULK_FIT_CHUNK if bulk else _FIT_CHUNK)
-            built = map_rows(build_prior, built, take(anchors, rows), chunk=chunk)
+            built = _built(built, take(anchors, rows))
         groups.append(built)
         group[rows], slot[rows] = number, np.arange(len(rows))
         if traced(built):
@@ -131,6 +129,17 @@ def apply_priors(priors: PriorSet, mode_table: ModeTable, anchors: Anchor) -> Mo
             column = "baseline" if mode_table.modes[row].alpha is None else "alpha"
             problems[row] = Obstacle(column, failure)
     return ModePriors(priors, mode_table, tuple(groups), group, slot, proper, problems)
+
+
+def _built(recipes: Recipe, anchors: Anchor) -> Prior:
+    """The priors of a stack of recipes, each for the mode of its own anchor."""
+    if FAMILIES[recipes.family].on_arrays:
+        with np.errstate(all="ignore"):  # What overflows becomes NaN, as it does in a kernel.
+            return build_prior(recipes, anchors)
+    rows = len(anchors.baseline)
+    bulk = rows > _MIN_CHUNKS_FOR_BULK_KERNEL * _FIT_CHUNK
+    chunk = chunk_size(rows, _BULK_FIT_CHUNK if bulk else _FIT_CHUNK)
+    return map_rows(build_prior, recipes, anchors, chunk=chunk)
 
 
 def _assign_choices(

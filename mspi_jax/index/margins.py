@@ -17,7 +17,7 @@ from mspi_jax.numerics.roots import least_whole
 from mspi_jax.results import Row
 
 
-class _Figures(NamedTuple):
+class _ModeFigures(NamedTuple):
     """One mode's figures, with None for those that it does not have."""
 
     contribution: float = 0.0
@@ -49,7 +49,7 @@ class Margins:
         to_backstop = {row: each.room + 1 for each in watched for row in each.rows}
         for seen in own.modes:
             if seen.mode.kind == "unavailability":
-                figures = _Figures(seen.uai, margin=self._hours_left(tally, seen))
+                figures = _ModeFigures(seen.uai, margin=self._hours_left(tally, seen))
             else:
                 figures = self._counted(tally, seen, next(rows), to_backstop)
             tail = figures.tail_probability
@@ -66,11 +66,13 @@ class Margins:
                 "conflict": tail is not None and tail < CONFLICT,
             }
 
-    def _counted(self, tally: int, seen: Seen, row: int, to_backstop: dict[int, int]) -> _Figures:
+    def _counted(
+        self, tally: int, seen: Seen, row: int, to_backstop: dict[int, int]
+    ) -> _ModeFigures:
         graded = self.graded
         term = graded.terms.term_of[tally][row]
         left = min(self.failures_left[term], to_backstop.get(row, math.inf))
-        figures = _Figures(
+        figures = _ModeFigures(
             next_failure=self._step(tally, term) if seen.unspent >= 1 else None,
             margin=int(left) if math.isfinite(left) and left <= seen.unspent else None,
         )

@@ -24,7 +24,7 @@ from mspi_jax.index.counts import SystemCounts
 from mspi_jax.index.grading import Grading, Index
 from mspi_jax.numerics import devices
 from mspi_jax.numerics.arrays import Held, gather_last, namespace, scan, take
-from mspi_jax.numerics.compiling import KERNEL, tuned_jit
+from mspi_jax.numerics.compiling import KERNEL, QUICK_START, tuned_jit
 
 _MOST_WORK, _LEAST_ATOMS = 2**33, 2**12
 """The limit on frequencies times atoms, for which a small plan counts as this many atoms. There
@@ -110,8 +110,11 @@ def colour_bounds(
         target = (allowed - spent).clip(_ROUNDING)
         if xp is jnp:
             return _refined(cut, known, target)
-        wanting = _excess(cut, known, target) > 1
-        return tuned_jit(_refined, KERNEL)(cut, known, target) if wanting else known
+        if not _excess(cut, known, target) > 1:
+            return known
+        # On a small plan the kernel runs for less time than a thorough compiler would take.
+        small = cut.plan.mass.size < _SMALL_PLAN and not cut.plan.rooms
+        return tuned_jit(_refined, KERNEL + QUICK_START if small else KERNEL)(cut, known, target)
 
     def bound(below: Held, step: tuple[Plan, Any]) -> tuple[Held, Held]:
         cuts = prepare_cuts(*step, index, grading, tolerances.min() * _WRAPPED)

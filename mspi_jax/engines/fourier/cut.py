@@ -60,7 +60,7 @@ class Cut(NamedTuple):
         return (self.start < self.cuts) & (self.cuts < self.start + 1)
 
 
-class _Cells(NamedTuple):
+class _CellValues(NamedTuple):
     """What each joint cell adds to the index, measured from the commonest history."""
 
     values: Float[Held, "priors joint"]
@@ -97,7 +97,7 @@ def _padded(cut: Cut) -> Cut:
     )
 
 
-def _joint_cells(plan: Plan, colour: Any, index: Index, grading: Grading) -> _Cells:
+def _joint_cells(plan: Plan, colour: Any, index: Index, grading: Grading) -> _CellValues:
     xp, real = namespace(plan, index), plan.members[:, 0] > 0
 
     def joint(table: Held) -> Held:
@@ -130,11 +130,11 @@ def _joint_cells(plan: Plan, colour: Any, index: Index, grading: Grading) -> _Ce
     # A cell that passes every cut, whatever the other factors do, is known to be above.
     inside = ~real | (lowered - least + lowest <= cuts.max(axis=1, keepdims=True))
     values = xp.where(inside, values, least)
-    return _Cells(values, forgiven * inside, inside, likeliest, cuts, lowest)
+    return _CellValues(values, forgiven * inside, inside, likeliest, cuts, lowest)
 
 
 def _capped_cells(
-    plan: Plan, cells: _Cells, mass: OfAtoms, period: Float[Held, "priors 1"]
+    plan: Plan, cells: _CellValues, mass: OfAtoms, period: Float[Held, "priors 1"]
 ) -> tuple[Capped, CappedSwaps]:
     """The cells in the order in which they are struck out, and the swapped laws' atoms on them."""
     xp, is_capped = namespace(mass), cells.forgiven > 0

@@ -91,7 +91,7 @@ def untripped_factors(
     return factors
 
 
-class _Component(NamedTuple):
+class _ComponentModes(NamedTuple):
     """The modes that one component has in one factor. That is all of them, unless it is large."""
 
     number: int
@@ -110,7 +110,7 @@ class _Allowances(NamedTuple):
 
 def _joined_components(
     term_of: Int[np.ndarray, " modes"], backstop: Backstop, large: set[int]
-) -> list[list[_Component]]:
+) -> list[list[_ComponentModes]]:
     """The components of each factor, with a large one last.
 
     Two modes are in one factor if they share a term, or a component that is not large.
@@ -129,9 +129,9 @@ def _joined_components(
         leader[root(mode)] = root(first_of_term.setdefault(term, mode))
         if number not in large:
             leader[root(mode)] = root(first_of_component.setdefault(number, mode))
-    joined: dict[int, dict[int, _Component]] = {}
+    joined: dict[int, dict[int, _ComponentModes]] = {}
     for mode, number in enumerate(numbers):
-        empty = _Component(number, [], allowed[number], number in large)
+        empty = _ComponentModes(number, [], allowed[number], number in large)
         joined.setdefault(root(mode), {}).setdefault(number, empty).modes.append(mode)
     return [sorted(own.values(), key=lambda component: component.large) for own in joined.values()]
 
@@ -139,7 +139,7 @@ def _joined_components(
 def _joint_factor(
     counts: SystemCounts,
     first_cells: Int[np.ndarray, " terms+1"],
-    components: Sequence[_Component],
+    components: Sequence[_ComponentModes],
     allowances: _Allowances,
     most_atoms: int,
 ) -> Factor | None:
@@ -154,7 +154,7 @@ def _joint_factor(
     choice[changing] = 1 + np.arange(len(changing))
     may_lose = np.append(allowances.baseline, allowances.of_scenario[changing])
 
-    joint, done = _Joint.of_no_modes(len(terms), len(may_lose)), 0
+    joint, done = _Unfinished.of_no_modes(len(terms), len(may_lose)), 0
     for component in components:
         for mode in component.modes:
             failures, laws, picked = counts.modes[mode]
@@ -183,7 +183,7 @@ def _joint_factor(
     return Factor(np.array(members).T, joint.law, joint.cell, joint.mass, lost, choice, large)
 
 
-class _Joint(NamedTuple):
+class _Unfinished(NamedTuple):
     """A factor while it is being built. The atoms are as in `Factor`."""
 
     totals: Int[np.ndarray, "terms joint"]
@@ -196,11 +196,11 @@ class _Joint(NamedTuple):
     lost: Float[np.ndarray, " laws"]
 
     @staticmethod
-    def of_no_modes(terms: int, laws: int) -> "_Joint":
+    def of_no_modes(terms: int, laws: int) -> "_Unfinished":
         """One cell without failures, which is certain under every law."""
         totals, seen = np.zeros((terms, 1), np.int32), np.zeros(1, np.int32)
         law, cell = np.arange(laws), np.zeros(laws, int)
-        return _Joint(totals, seen, law, cell, np.ones(laws), np.zeros(laws))
+        return _Unfinished(totals, seen, law, cell, np.ones(laws), np.zeros(laws))
 
     def with_mode(
         self,
@@ -208,7 +208,7 @@ class _Joint(NamedTuple):
         failures: Int[np.ndarray, " counts"],
         laws: Float[np.ndarray, "laws counts"],
         allowed: int,
-    ) -> "_Joint":
+    ) -> "_Unfinished":
         """Extend each atom by each count of one more mode, unless that trips the backstop."""
         fits = self.seen[:, None] + failures <= allowed
         mass = self.mass[:, None] * laws[self.law] * fits[self.cell]
@@ -218,9 +218,9 @@ class _Joint(NamedTuple):
         totals = self.totals[:, parent]
         totals[term] += added
         seen = self.seen[parent] + added
-        return _Joint(totals, seen, self.law[atom], cell, mass[atom, count], self.lost)
+        return _Unfinished(totals, seen, self.law[atom], cell, mass[atom, count], self.lost)
 
-    def merged(self) -> "_Joint":
+    def merged(self) -> "_Unfinished":
         """Make one cell of those that differ only in which of a term's modes failed."""
         number, first = np.zeros(len(self.seen), int), np.zeros(0, int)
         for failures in (*self.totals, self.seen):
@@ -229,15 +229,15 @@ class _Joint(NamedTuple):
         keys, atom = np.unique(self.law * len(first) + number[self.cell], return_inverse=True)
         law, cell = np.divmod(keys, len(first))
         mass = np.bincount(atom, self.mass)
-        return _Joint(self.totals[:, first], self.seen[first], law, cell, mass, self.lost)
+        return _Unfinished(self.totals[:, first], self.seen[first], law, cell, mass, self.lost)
 
-    def without_rarest(self, may_lose: Float[np.ndarray, " laws"]) -> "_Joint":
+    def without_rarest(self, may_lose: Float[np.ndarray, " laws"]) -> "_Unfinished":
         """Drop each law's rarest atoms, until it has lost nearly `may_lose` in all."""
         rare = rarest(self.mass, self.law, may_lose - self.lost)
         lost = self.lost + np.bincount(self.law[rare], self.mass[rare], len(self.lost))
         used, cell = renumbered(self.cell[~rare], len(self.seen))
         law, mass = self.law[~rare], self.mass[~rare]
-        return _Joint(self.totals[:, used], self.seen[used], law, cell, mass, lost)
+        return _Unfinished(self.totals[:, used], self.seen[used], law, cell, mass, lost)
 
 
 def rarest(

@@ -65,7 +65,7 @@ class _ComponentState(NamedTuple):
         return self.by_phase.plus(self.product.times(since))
 
 
-class _Striking(NamedTuple):
+class _StrikingByPhase(NamedTuple):
     """The state of `_strike_out`. `rest` and `settled` are as in the usual kernel."""
 
     rest: Phi
@@ -106,7 +106,9 @@ def component_sums(
 
         factors = jax.lax.fori_loop(0, plan.product_tiles, transform, factors)
         product, components = _multiply(factors.law, plan.product_tiles * tile, rooms, phases)
-        done = _Striking(product, product.each(jnp.zeros_like), factors, components, sums.capped)
+        done = _StrikingByPhase(
+            product, product.each(jnp.zeros_like), factors, components, sums.capped
+        )
         if capped is not None:
             done = _strike_out(done, capped, rooms, phases, k, weights)
         whole = done.settled.plus(done.rest)
@@ -167,16 +169,16 @@ def _multiply(
 
 
 def _strike_out(
-    begun: _Striking,
+    begun: _StrikingByPhase,
     capped: Capped,
     rooms: Rooms,
     phases: _Phases,
     k: Float[Array, " chunk"],
     weights: StepWeights,
-) -> _Striking:
+) -> _StrikingByPhase:
     """The usual kernel's steps for the cap, each taken at every phase of the cell's component."""
 
-    def strike(at: Array, state: _Striking) -> _Striking:
+    def strike(at: Array, state: _StrikingByPhase) -> _StrikingByPhase:
         cell = _rows(capped._replace(size=None), at)
         number, failures = row(rooms.component, cell.slot), row(rooms.failures, cell.cell)
         room = row(rooms.room, number)
@@ -204,7 +206,7 @@ def _strike_out(
         product = apart(lambda: others.times(law.floored()))
         untripped = _over_phases(product, fitting).floored()
         changed = _ComponentState(product, untripped, by_phase, settled)
-        return _Striking(
+        return _StrikingByPhase(
             rest=outside.times(untripped),
             settled=settled,
             factors=_with_rows(state.factors, FactorState(law, slope, by_phase), cell.slot),
