@@ -43,6 +43,7 @@ def in_components(system: mspi.System, size: int) -> mspi.System:
 def main() -> None:
     fleet = measure("100 systems of 8 to 40 modes", FLEET, least=2)
     print("  memory against 1 GB:", verdict(fleet.megabytes / 1000, most=1))
+    measure("The same as CSV, which needs no limit", FLEET, "--format=csv", least=2)
     plain = measure("400 modes", [plant(400)], least=1)
     for size in (1, 3, 8):
         system = in_components(plant(400), size) if size > 1 else plant(400)
