@@ -52,6 +52,8 @@ def plain(value: Any) -> Any:
 
 
 def _csv_cell(value: Any) -> str:
+    if type(value) is float:  # Most cells are, so they take the shortest way.
+        return "" if math.isnan(value) else repr(value)
     value = plain(value)
     if value is None:
         return ""

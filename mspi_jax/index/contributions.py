@@ -17,7 +17,7 @@ from mspi_jax.families.recipes import FAMILIES, Anchor, Recipe, build_prior, mis
 from mspi_jax.families.undefined import nan_unless
 from mspi_jax.index.count_runs import run_means, uses_quadrature
 from mspi_jax.index.mode_table import ModeTable, Rows
-from mspi_jax.numerics.arrays import Scalar, map_rows, namespace, take, traced
+from mspi_jax.numerics.arrays import Scalar, map_distinct_rows, map_rows, namespace, take, traced
 from mspi_jax.numerics.devices import chunk_size
 
 Values = Float[np.ndarray, " rows"]
@@ -139,7 +139,8 @@ def _built(recipes: Recipe, anchors: Anchor) -> Prior:
     rows = len(anchors.baseline)
     bulk = rows > _MIN_CHUNKS_FOR_BULK_KERNEL * _FIT_CHUNK
     chunk = chunk_size(rows, _BULK_FIT_CHUNK if bulk else _FIT_CHUNK)
-    return map_rows(build_prior, recipes, anchors, chunk=chunk)
+    # Across a fleet, many modes have the same baseline.
+    return map_distinct_rows(build_prior, recipes, anchors, chunk=chunk)
 
 
 def _assign_choices(

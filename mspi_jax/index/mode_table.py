@@ -12,7 +12,7 @@ from mspi_jax.families.conjugate import Conjugate
 from mspi_jax.families.link import Link
 from mspi_jax.families.recipes import Anchor
 from mspi_jax.index.system import Mode, System
-from mspi_jax.numerics.arrays import map_rows, namespace
+from mspi_jax.numerics.arrays import map_distinct_rows, namespace
 
 Rows = Int[np.ndarray, " rows"]
 
@@ -96,9 +96,8 @@ class ModeTable:
         demand, baseline = self.formula.demand, self.formula.baseline
         derive = demand & np.array([mode.alpha is None for mode in self.modes], bool)
         if derive.any():
-            distinct, again = np.unique(baseline[derive], return_inverse=True)
-            derived = map_rows(_derive_beta, distinct, chunk=64)
-            alpha[derive], beta[derive] = derived.alpha[again], derived.beta[again]
+            derived = map_distinct_rows(_derive_beta, baseline[derive], chunk=64)
+            alpha[derive], beta[derive] = derived.alpha, derived.beta
         return Anchor(baseline, Conjugate(alpha, beta, Link(None, demand)))  # type: ignore[arg-type]
 
 

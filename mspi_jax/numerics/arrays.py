@@ -159,3 +159,15 @@ def map_rows(function: Callable[..., PyTree], *args: PyTree, chunk: int) -> PyTr
         rows = np.minimum(np.arange(start, start + chunk), size - 1)
         parts.append(kernel(*jax.tree.unflatten(structure, [leaf[rows] for leaf in leaves])))
     return jax.tree.map(lambda *pieces: np.concatenate(pieces)[:size], *parts)
+
+
+def map_distinct_rows(function: Callable[..., PyTree], *args: PyTree, chunk: int) -> PyTree:
+    """`map_rows` for a costly function, which is run once for rows that are alike.
+
+    Each leaf has one number for each row.
+    """
+    if traced(args):
+        return map_rows(function, *args, chunk=chunk)
+    rows = np.column_stack(jax.tree.leaves(args))
+    _, first, again = np.unique(rows, axis=0, return_index=True, return_inverse=True)
+    return take(map_rows(function, *take(args, first), chunk=chunk), again.ravel())

@@ -76,11 +76,12 @@ def bound_colours(
     atoms = groups[0].plans.mass[0].size
     share = 1 if compiled else max(1, _SMALL_PLAN // atoms)
     shares = [slice(first, first + share) for first in range(0, index.priors, share)]
-    pieces = list(product(shares, groups, runs))
+    pieces, padded = list(product(shares, groups, runs)), index.padded()
 
     def solve(priors: slice, group: ScenarioGroup, chosen: np.ndarray) -> tuple[Held, Held]:
-        own = index.rows(np.s_[:, priors]).padded()
-        found = bounds(group.plans, own, grading.sets(chosen), tolerances[chosen])
+        found = bounds(
+            group.plans, padded.rows(np.s_[:, priors]), grading.sets(chosen), tolerances[chosen]
+        )
         # Kernels may queue up while the next is prepared, but each holds its memory meanwhile.
         return found if atoms < _SMALL_PLAN else jax.device_get(found)
 
