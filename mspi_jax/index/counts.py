@@ -131,6 +131,7 @@ def single_laws(
     last = np.minimum(mean + reach, np.where(demand, exposure, np.inf)).astype(int)
     certain = (mean == 0) | (demand & (theta == 1))
     laws = {at: Law(round(mean[at]), np.ones(1)) for at in np.flatnonzero(certain).tolist()}
+    # The windows of one class differ in length by a factor of four at the most.
     length_class = np.frexp(reach / 32)[1] // 2
     for own in (~certain & (length_class == each) for each in set(length_class[~certain])):
         counts = first[own, None] + np.arange((last - first)[own].max())
