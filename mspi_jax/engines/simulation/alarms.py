@@ -27,7 +27,7 @@ from mspi_jax.index.counts import SystemCounts, changed, single_laws
 from mspi_jax.index.grading import Grading, Index, add_up, grade
 from mspi_jax.index.warning import Suspects, log_ratios, ratios_from
 from mspi_jax.index.window import spread
-from mspi_jax.numerics.arrays import bucket, pad
+from mspi_jax.numerics.arrays import bucket, pad, run_starts
 from mspi_jax.numerics.folding import fold_rows
 
 _MOST_IN_ONE, _MOST_IN_EACH = 2**19, 2**13
@@ -178,7 +178,7 @@ class AlarmJob:
         registers = list(dict.fromkeys(each for own in plans.values() for each in own))
         numbers = {register: number for number, register in enumerate(registers)}
         sizes = np.array(list(map(_size, registers)))
-        first = sizes.cumsum() - sizes
+        first = run_starts(sizes)
         tables = np.zeros((2, self.arrivals.window, len(registers)), np.int32)
         periods: list[_Period] = []
         increments, start = [], []

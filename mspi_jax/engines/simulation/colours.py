@@ -27,7 +27,7 @@ from mspi_jax.engines.solution import Method, Solution
 from mspi_jax.index.counts import SystemCounts, changed
 from mspi_jax.index.grading import Grading, Index, Totals, grade
 from mspi_jax.numerics import devices
-from mspi_jax.numerics.arrays import bucket, pad
+from mspi_jax.numerics.arrays import bucket, pad, run_starts
 from mspi_jax.numerics.folding import fold_rows
 
 _FLOOR = 1e-14
@@ -184,7 +184,7 @@ def sums_sampler(
     redrawn = [Alias.of(law.laws[law.choice[s]]) for law, s in zip(laws, swapped, strict=True)]
     old = [index.contributions[first_cells[term] : first_cells[term + 1]] for term in terms]
     new = [own[table.outcomes] for own, table in zip(old, redrawn, strict=True)]
-    first_old = sum(map(len, new)) + np.cumsum([0, *map(len, old[:-1])])
+    first_old = sum(map(len, new)) + run_starts(np.array(list(map(len, old))))
     group_of = {term: number for number, group in enumerate(groups) for term in group.terms}
     homes = np.array([group_of[term] for term in terms])
     # For each outcome of the term's own group, the row of what the term added at baseline.
@@ -192,7 +192,8 @@ def sums_sampler(
         (first + positions[home][groups[home].terms.index(term)]).astype(np.int32)
         for term, home, first in zip(terms, homes, first_old, strict=True)
     ]
-    place = np.cumsum([0, *map(len, held[:-1])]) - sampler.groups.aliases.first_outcome[homes]
+    first_held = run_starts(np.array(list(map(len, held))))
+    place = first_held - sampler.groups.aliases.first_outcome[homes]
     size = _padded(len(swapped))
     swaps = Swaps(
         _keyed(redrawn, keys[:1].repeat(size, axis=0)),

@@ -15,7 +15,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array, Bool, Float, Int, PyTree, UInt32
 
 from mspi_jax.numerics import devices
-from mspi_jax.numerics.arrays import Held, bucket, gather, pad
+from mspi_jax.numerics.arrays import Held, bucket, gather, pad, run_starts
 from mspi_jax.numerics.compiling import ONE_THREAD, WIDE_VECTORS, tuned_jit
 
 Words = TypeVar("Words", Array, np.ndarray)
@@ -152,7 +152,7 @@ class Aliases(NamedTuple):
         columns = np.array([len(each) for each in entries])
         outcomes = np.cumsum([0, *(len(table.outcomes) for table in tables)])
         chosen = np.minimum(np.arange(size), len(tables))
-        places = (columns.cumsum() - columns, columns - 1, outcomes)
+        places = (run_starts(columns), columns - 1, outcomes)
         return Aliases(laid_out(entries), *(each[chosen].astype(np.uint32) for each in places))
 
     def pick(
